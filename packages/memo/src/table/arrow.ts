@@ -1,0 +1,1 @@
+export { tableFromIPC, tableFromJSON, tableToIPC } from "apache-arrow"

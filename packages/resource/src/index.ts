@@ -1,0 +1,1 @@
+export { ReleaseChanged, type ResourceContext, resource } from "./resource.ts"

@@ -1,0 +1,1 @@
+export { definePlugin, type Opener, type Plugin, type PluginContext } from "./plugin.ts"
