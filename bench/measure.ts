@@ -30,10 +30,8 @@ export async function race<Name extends string>(
 export function exec(command: string[], cwd?: string): { stdout: string; peakMegabytes: number } {
   const done = Bun.spawnSync(command, { cwd, stdout: "pipe", stderr: "pipe" })
   if (!done.success) throw new Error(`${command.join(" ")} failed:\n${done.stderr}`)
-  return { stdout: done.stdout.toString(), peakMegabytes: done.resourceUsage.maxRSS / MAX_RSS_PER_MEGABYTE }
+  return { stdout: done.stdout.toString(), peakMegabytes: done.resourceUsage.maxRSS / 2 ** 20 }
 }
-
-const MAX_RSS_PER_MEGABYTE = 1024
 
 export type Target = { readonly atMost: number } | { readonly atLeast: number }
 
