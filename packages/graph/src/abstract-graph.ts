@@ -83,6 +83,13 @@ export class AbstractGraph {
     return this.initBindings.find(({ slot }) => slot === frameworkSlot(name))?.value
   }
 
+  /** The specs set at the call, each with a value or with the values of its axis. Opts are left out. */
+  specsGiven(): { name: string; value: unknown; values: readonly unknown[] | undefined }[] {
+    return this.root.bindings.flatMap(({ source, value, column }) =>
+      source.spec === undefined ? [] : { name: source.spec, value, values: column?.values },
+    )
+  }
+
   /** The node that an alias leads to, before the edge's own values are added. */
   child(caller: AbstractNode, alias: string): AbstractNode {
     let child = caller.children.get(alias)

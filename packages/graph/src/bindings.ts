@@ -25,6 +25,8 @@ export interface Source {
   readonly origin: string
   /** As the user wrote it. Only for a value from the call, which must reach some instance. */
   readonly name?: string | undefined
+  /** As the user wrote it, when it is from the call and not an opt, and so may go on record. */
+  readonly spec?: string | undefined
   used?: boolean
   /** The first place where a stronger value won. */
   shadow?: { readonly by: string; readonly address: string }

@@ -126,7 +126,13 @@ export class Outside {
     }
     const instructs = target.parameter.role === "instruction" && target.reach === "cell"
     const rank = instructs ? RANK.instructCell : RANK_AT_CALL[target.reach]
-    return { slot: target.slot, path: target.path, rank, source: { origin, name: standing ? undefined : written } }
+    const spec = target.parameter.role === "opt" ? undefined : written
+    return {
+      slot: target.slot,
+      path: target.path,
+      rank,
+      source: { origin, spec, name: standing ? undefined : written },
+    }
   }
 
   /** Whether the name could mean something under another root. */

@@ -14,7 +14,7 @@ export {
 export { type Address, BlobLost, Content, type SmallBlobs } from "./content.ts"
 export { fileAt, type Manifest, readManifest } from "./files.ts"
 export { type ContentHash, FORMAT, type InputsKey, isHash, type LogicKey, sha256 } from "./hashes.ts"
-export { baseKey, digestOf, edgesOf, inputsKey, keyOf, keyPrefix, keysInLink, variantKey } from "./keys.ts"
+export { baseKey, digestOf, edgesOf, inputsKey, keyOf, keyPrefix, keysInLink, questionOf, variantKey } from "./keys.ts"
 export { type BlobReader, blobsOf, loadBlob } from "./load-contribution.ts"
 export type * from "./rows.ts"
 export { Scratch } from "./scratch.ts"

@@ -57,6 +57,11 @@ export function keyOf(ingredients: Ingredients): LogicKey {
   return variantKey(base, release, increment, trace === null ? null : (JSON.parse(trace) as TraceStep[]))
 }
 
+/** What a step asked, as text that only the same question shares. */
+export function questionOf(step: TraceStep): string {
+  return `${"sql" in step ? step.sql : step.alias} ${step.values}`
+}
+
 export function keysInLink(link: Link): readonly LogicKey[] {
   if (typeof link === "string") return [link]
   if (link === null || "fallback" in link) return []

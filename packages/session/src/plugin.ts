@@ -1,5 +1,9 @@
 import type { BlobStore, Catalog } from "@further/memo"
-import { type Codec, FurtherError } from "@further/params"
+import { type Codec, FurtherError, suggest } from "@further/params"
+import type { Listener } from "./events.ts"
+import type { History } from "./history.ts"
+import type { Executor } from "./job/job.ts"
+import type { Session } from "./session.ts"
 
 /** What a plugin learns about the session that opens it. */
 export interface PluginContext {
@@ -14,16 +18,55 @@ export interface PluginContext {
 /** Opens a service when a session first needs it. */
 export type Opener<Service> = (context: PluginContext) => Service | Promise<Service>
 
+/** A command that a plugin adds to the command line. */
+export interface Command {
+  /** One line for `further --help`. */
+  readonly summary: string
+  /** Gets the words after the command's name. A number that it returns is the exit code. */
+  run(context: { readonly args: readonly string[]; readonly session: Session }): unknown
+}
+
+/** An Effect Layer that needs nothing. The type is structural, so that plugins without Effect never import it. */
+export interface AnyLayer {
+  readonly "~effect/Layer": { readonly _RIn: (_: never) => never }
+}
+
 /** Adds services to a session. Where two plugins give the same service, the later one is used. */
 export interface Plugin {
   readonly name: string
   readonly catalog?: Opener<Catalog>
   readonly blobs?: Opener<BlobStore>
+  /** Puts something around the catalog in use. It then owns that catalog, and closes it. */
+  readonly wrapCatalog?: (catalog: Catalog, context: PluginContext) => Catalog | Promise<Catalog>
+  /** Puts something around the blob store in use. It then owns that store, and closes it. */
+  readonly wrapBlobs?: (blobs: BlobStore, context: PluginContext) => BlobStore | Promise<BlobStore>
+  /** A Layer that provides `CatalogService`, `BlobStoreService` or both. Its scope ends when the store closes. */
+  readonly layer?: AnyLayer
+  /** By the name of the mode that each runs. */
+  readonly executors?: Readonly<Record<string, Opener<Executor>>>
+  /** Answers SQL over the history. */
+  readonly history?: Opener<History>
   readonly codecs?: readonly Codec[]
+  /** By name. A built-in command cannot be replaced. */
+  readonly commands?: Readonly<Record<string, Command>>
+  readonly onEvent?: Listener
 }
+
+const FIELDS = "name catalog blobs wrapCatalog wrapBlobs layer executors history codecs commands onEvent".split(" ")
 
 /** Defines a plugin, for `defineConfig({ plugins })`. */
 export function definePlugin(plugin: Plugin): Plugin {
-  if (typeof plugin?.name !== "string") throw new FurtherError("definition", "a plugin needs a name")
-  return plugin
+  if (typeof plugin !== "object" || typeof plugin?.name !== "string") {
+    const hint =
+      typeof plugin === "function"
+        ? "call it: write storePg({ url }), not storePg"
+        : "make it with definePlugin({ name })"
+    throw new FurtherError("definition", { message: "a plugin must be an object with a name", hint })
+  }
+  const stray = Object.keys(plugin).find((field) => !FIELDS.includes(field))
+  if (stray === undefined) return plugin
+  throw new FurtherError("definition", {
+    message: `plugin ${plugin.name} has no field "${stray}"`,
+    hint: suggest(stray, FIELDS, "The fields"),
+  })
 }

@@ -1,0 +1,87 @@
+import { existsSync, readFileSync } from "node:fs"
+import { dirname, join } from "node:path"
+import type { Cell, OnCodeChange } from "@further/cell"
+import { definingFile, type Fingerprint, fingerprints } from "@further/fingerprint"
+import type { CellNode, DefinitionGraph } from "@further/graph"
+import { type Codecs, encode, FurtherError } from "@further/params"
+import type { Config } from "./config.ts"
+
+/** What identifies a cell's code as it is loaded. */
+export interface Code {
+  /** Undefined for a versioned cell that ignores changes. */
+  readonly fingerprint: Fingerprint | undefined
+  readonly onCodeChange: OnCodeChange
+  /** Tracked libraries and constants, as fields of canonical JSON in sorted order. */
+  readonly extras: readonly string[]
+}
+
+/** Finds each cell's fingerprint and library versions, once a session. */
+export class CodeReader {
+  private readonly prints = new WeakMap<Cell, Fingerprint>()
+  private readonly versions = new Map<string, string>()
+  private readonly known = new WeakMap<CellNode, Code>()
+  private started = false
+
+  constructor(
+    private readonly config: Config,
+    private readonly definition: DefinitionGraph,
+    private readonly folders: { readonly dir: string; readonly cacheDir: string },
+    private readonly codecs: Codecs,
+  ) {}
+
+  /** Fingerprints these cells. The first call takes in all listed ones, before their files have time to change. */
+  prepare(cells: readonly CellNode[], readOnly: boolean): void {
+    const wanted = this.started ? cells : [...this.definition.cells, ...cells]
+    this.started = true
+    const tracked = (node: CellNode) => node.cell.logicVersion === undefined || this.policyOf(node) !== "ignore"
+    const missing = [...new Set(wanted.filter(tracked).map(({ cell }) => cell))].filter(
+      (cell) => !this.prints.has(cell),
+    )
+    if (missing.length === 0) return
+    const found = fingerprints(missing, { cacheDir: this.folders.cacheDir, readOnly })
+    for (const [index, cell] of missing.entries()) this.prints.set(cell, found[index]!)
+  }
+
+  codeOf(node: CellNode): Code {
+    return this.known.getOrInsertComputed(node, () => {
+      const { cell, project, label } = node
+      const names = [...(project.project.libraries ?? []), ...(cell.libraries ?? [])]
+      const libraries = Object.fromEntries(names.map((name) => [name, this.versionOf(name, node)]))
+      const extras: string[] = []
+      if (cell.constants !== undefined) {
+        extras.push(
+          `"constants":${encode(cell.constants, { codecs: this.codecs, what: `the \`constants\` of ${label}` })}`,
+        )
+      }
+      if (names.length > 0) extras.push(`"libraries":${encode(libraries)}`)
+      return { fingerprint: this.prints.get(cell), onCodeChange: this.policyOf(node), extras }
+    })
+  }
+
+  private policyOf({ cell, project }: CellNode): OnCodeChange {
+    return cell.onCodeChange ?? project.project.onCodeChange ?? this.config.onCodeChange ?? "warn"
+  }
+
+  /** The version that the cell's own file would import. */
+  private versionOf(library: string, { cell, label }: CellNode): string {
+    const file = definingFile(cell.site)
+    const start = file === undefined ? this.folders.dir : dirname(file)
+    return this.versions.getOrInsertComputed(`${start} ${library}`, () => {
+      const version = installedVersion(library, start) ?? installedVersion(library, this.folders.dir)
+      if (version !== undefined) return version
+      const message = `${label} tracks the library "${library}", which is not installed`
+      throw new FurtherError("definition", {
+        message,
+        hint: `run \`bun add ${library}\`, or remove it from \`libraries\``,
+      })
+    })
+  }
+}
+
+function installedVersion(library: string, start: string): string | undefined {
+  for (let folder = start; ; folder = dirname(folder)) {
+    const manifest = join(folder, "node_modules", library, "package.json")
+    if (existsSync(manifest)) return JSON.parse(readFileSync(manifest, "utf8")).version
+    if (folder === dirname(folder)) return undefined
+  }
+}

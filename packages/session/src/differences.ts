@@ -1,0 +1,107 @@
+import { type Ingredients, keysInLink, type Link, questionOf, type TraceStep } from "@further/memo"
+import { decodeForDisplay, showValue } from "@further/params"
+
+/** One way in which two keys' ingredients differ. */
+export interface Difference {
+  readonly kind:
+    | "version"
+    | "code"
+    | "library"
+    | "constants"
+    | "release"
+    | "spec"
+    | "dependency"
+    | "increment"
+    | "call"
+    | "query"
+  /** The library, spec or alias, or the text of a query. */
+  readonly name?: string
+  /** For a dependency or a call, a `Link`. */
+  readonly before: unknown
+  readonly after: unknown
+}
+
+type Fields = Record<string, unknown>
+
+function differingFields(kind: Difference["kind"], before: Fields = {}, after: Fields = {}): Difference[] {
+  return [...new Set([...Object.keys(after), ...Object.keys(before)])]
+    .filter((name) => JSON.stringify(before[name]) !== JSON.stringify(after[name]))
+    .map((name) => ({ kind, name, before: before[name], after: after[name] }))
+}
+
+/** How two results of one cell differ, the most telling first. Values are canonical JSON, parsed. */
+export function differences(before: Ingredients, after: Ingredients): Difference[] {
+  const found: Difference[] = []
+  const compare = (kind: Difference["kind"], a: unknown, b: unknown) => {
+    if (JSON.stringify(a) !== JSON.stringify(b)) found.push({ kind, before: a, after: b })
+  }
+  const [old, fresh] = [before, after].map(({ extras }) => JSON.parse(extras ?? "{}")) as [Fields, Fields]
+  compare("version", before.version, after.version)
+  if (found.length === 0 && after.version === null) compare("code", before.code, after.code)
+  else if (found.length === 0 && old.code !== fresh.code)
+    found.push({ kind: "code", before: before.code, after: after.code })
+  found.push(...differingFields("library", old.libraries as Fields, fresh.libraries as Fields))
+  compare("constants", old.constants, fresh.constants)
+  if (before.specs !== after.specs)
+    found.push(...differingFields("spec", JSON.parse(before.specs), JSON.parse(after.specs)))
+  compare("release", before.release, after.release)
+  if (before.deps !== after.deps)
+    found.push(...differingFields("dependency", JSON.parse(before.deps), JSON.parse(after.deps)))
+  compare("increment", before.increment, after.increment)
+  return before.trace === null || after.trace === null
+    ? found
+    : [...found, ...differingSteps(before.trace, after.trace)]
+}
+
+function differingSteps(before: string, after: string): Difference[] {
+  const answers = (trace: string) => new Map((JSON.parse(trace) as TraceStep[]).map((step) => [questionOf(step), step]))
+  const old = answers(before)
+  return [...answers(after)].flatMap(([asked, step]): Difference[] => {
+    const answer = (of: TraceStep | undefined) => of && ("sql" in of ? of.seen : of.link)
+    const [was, is] = [answer(old.get(asked)), answer(step)]
+    if (JSON.stringify(was) === JSON.stringify(is)) return []
+    return [
+      "sql" in step
+        ? { kind: "query", name: step.sql, before: was, after: is }
+        : { kind: "call", name: step.alias, before: was, after: is },
+    ]
+  })
+}
+
+/** The names of the functions and constants in which two fingerprints differ. */
+export function changedParts(
+  before: Readonly<Record<string, string>>,
+  after: Readonly<Record<string, string>>,
+): string[] {
+  const names = differingFields("code", before, after).map(({ name }) => name!)
+  return names.length > 5 ? [...names.slice(0, 4), `${names.length - 4} more`] : names
+}
+
+/** A difference in a few words. `parts` names what changed in the code. */
+export function showDifference({ kind, name, before, after }: Difference, parts: readonly string[] = []): string {
+  const show = (value: unknown) =>
+    value === undefined || value === null ? "none" : showValue(decodeForDisplay(JSON.stringify(value)), 24)
+  switch (kind) {
+    case "version":
+      return `logicVersion ${before ?? "none"} → ${after ?? "none"}`
+    case "code":
+      return parts.length > 0 ? `code changed: ${parts.join(", ")}` : "code changed"
+    case "library":
+      return `${name} ${before ?? "untracked"} → ${after ?? "untracked"}`
+    case "constants":
+      return "constants changed"
+    case "spec":
+      return `${name}: ${show(before)} → ${show(after)}`
+    case "release":
+      return "new release"
+    case "increment":
+      return `increment ${after}`
+    case "query":
+      return "a query has a new answer"
+    case "dependency":
+    case "call": {
+      const [was, is] = [before, after].map((link) => keysInLink((link ?? null) as Link).length)
+      return was === is ? `${name} changed` : `${name}: ${was} → ${is} results`
+    }
+  }
+}

@@ -1,0 +1,217 @@
+import type { Cell, Contributions } from "@further/cell"
+import type { Edge, Targets, Values } from "@further/graph"
+import type { BlobReader, Content } from "@further/memo"
+import { type Codecs, decode, FurtherError } from "@further/params"
+import { InstanceInfo } from "../events.ts"
+import type { Delivery, Executor, Input, Job, JobHost, Made } from "../job/job.ts"
+import type { Pass } from "./pass.ts"
+import { Deadline } from "./retrying.ts"
+import type { Task } from "./task.ts"
+import type { Answer } from "./traces.ts"
+
+const MOST_STORED_LINES = 10_000
+const LONGEST_STORED_LINE = 10_000
+
+export function deliveryOf(edge: Edge, { instances, labels }: Targets, pass: Pass): Delivery {
+  if (edge.kind === "skip") return { kind: "skipped", fallback: edge.fallback }
+  const inputs = instances.map(({ id }, index) => ({ id, row: pass.tasks.withId(id).row!, axes: labels?.[index] }))
+  return { kind: edge.many ? "many" : "one", inputs }
+}
+
+/** One try at one job: the engine's side of a running `make`. */
+export class Attempt implements JobHost {
+  readonly cell: Cell
+  readonly content: Content
+  readonly codecs: Codecs
+  readonly folders: JobHost["folders"]
+  readonly signal: AbortSignal
+  /** What `make` asked for, in the order that it was answered. */
+  readonly answers: Answer[] = []
+  /** Ends the attempt without waiting for its `make`. */
+  abandon: (reason: unknown) => void = () => {}
+
+  private readonly deadline: Deadline | undefined
+  /** A failure beneath that `make` may have caught. Its result would hide that, so it is not kept. */
+  private spoilt: { readonly by: unknown } | undefined
+  private readonly errands = new Set<Promise<unknown>>()
+  private holdsSlot = false
+  private parked = false
+  private over = false
+  private wave = 0
+  private answeredInWave = false
+  private lines = 0
+
+  constructor(
+    private readonly task: Task,
+    private readonly pass: Pass,
+    private readonly announce: () => void,
+  ) {
+    const { run } = pass
+    const { cell, project } = task.instance.cell
+    this.cell = cell
+    this.content = run.store.content
+    this.codecs = run.trust.codecsOf(project.name)
+    this.folders = run.folders
+    this.deadline = cell.timeout === undefined ? undefined : new Deadline(cell.timeout, run.signal)
+    this.signal = this.deadline?.signal ?? run.signal
+  }
+
+  /** `keep` must hand the result to the committer, since the next `make` gets its turn when it returns. */
+  async run(job: Job, executor: Executor, keep: (made: Made) => Promise<void> | void): Promise<void> {
+    const { pass } = this
+    const slot = pass.run.slots.acquire()
+    if (slot) await slot
+    this.holdsSlot = true
+    try {
+      if (pass.stopped) throw pass.stopped
+      pass.attempts.add(this)
+      const made = await new Promise<Made>((resolve, reject) => {
+        this.abandon = reject
+        executor.run(job, this).then(resolve, reject)
+      })
+      while (this.errands.size > 0) await Promise.allSettled(this.errands)
+      if (this.spoilt) throw this.spoilt.by
+      const keeping = keep(made)
+      if (keeping) await keeping
+    } catch (thrown) {
+      throw this.spoilt ? this.spoilt.by : thrown
+    } finally {
+      this.end()
+    }
+  }
+
+  started(): void {
+    if (this.pass.stopped) throw this.pass.stopped
+    this.deadline?.start(this.abandon)
+    this.announce()
+  }
+
+  turn(): Promise<void> | undefined {
+    return this.over ? undefined : this.pass.run.pacer.turn(this)
+  }
+
+  returned(duration: number): void {
+    this.deadline?.check(duration)
+    // A make that left calls unanswered must not hold up the cells that would answer them.
+    if (!this.over && this.errands.size === 0) this.pass.run.pacer.returned(this, duration)
+  }
+
+  readerOf({ id, row }: Input): BlobReader {
+    const task = this.pass.tasks.withId(id)
+    return this.pass.repairs.readerOf(
+      task,
+      row,
+      (repair) => this.errand(repair),
+      (by) => {
+        this.spoilt ??= { by }
+      },
+    )
+  }
+
+  valuesOf({ id }: Input): Contributions {
+    return this.pass.tasks.withId(id).values!
+  }
+
+  call(alias: string, values: Values): Promise<Delivery> {
+    const { task, pass } = this
+    const edge = task.instance.edges.find((other) => other.alias === alias)!
+    return this.errand(async () => {
+      const answer = (await pass.traces.call(task, edge, values, this.asking(), pass.producer))!
+      const making = pass.repairs.materialize(answer.tasks)
+      if (making) await making
+      this.answered(answer)
+      return deliveryOf(edge, answer.targets, pass)
+    })
+  }
+
+  sql(sql: string, values: readonly unknown[]): Promise<Record<string, unknown>[]> {
+    return this.errand(async () => {
+      const answer = await this.pass.traces.query(sql, values, this.asking())
+      this.answered(answer)
+      return (decode(answer.text) as [string, unknown][][]).map((row) => Object.fromEntries(row))
+    })
+  }
+
+  log(message: string): void {
+    if (this.over) return
+    const { run } = this.pass
+    const { instance, key = null } = this.task
+    run.emit({ type: "log", instance: new InstanceInfo(instance), message })
+    if (++this.lines > MOST_STORED_LINES) return
+    const stored =
+      this.lines < MOST_STORED_LINES ? message.slice(0, LONGEST_STORED_LINE) : "(later lines are not stored)"
+    run.committer.record("logs", {
+      run: run.id,
+      cell: instance.cell.name,
+      specs: instance.specs,
+      key,
+      message: stored,
+      at: run.now(),
+    })
+  }
+
+  progress(done: number, total: number): void {
+    if (!this.over)
+      this.pass.run.emit({ type: "progress", instance: new InstanceInfo(this.task.instance), done, total })
+  }
+
+  private asking(): number {
+    if (this.answeredInWave) this.wave++
+    this.answeredInWave = false
+    return this.wave
+  }
+
+  private answered({ step, tasks }: Answer): void {
+    this.answers.push({ step, tasks })
+    this.answeredInWave = true
+  }
+
+  /** Waits for other tasks on behalf of `make`, which gives up its slot meanwhile. */
+  private async errand<Value>(work: () => Promise<Value>): Promise<Value> {
+    if (this.over)
+      throw new FurtherError("usage", {
+        message: "a dependency was called after make had ended",
+        hint: "await the call inside make",
+      })
+    const { run, scheduler } = this.pass
+    if (this.holdsSlot) run.slots.release()
+    this.holdsSlot = false
+    if (!this.parked) {
+      this.parked = true
+      scheduler.park()
+    }
+    run.pacer.leave(this)
+    const working = work().catch((by: unknown) => {
+      this.spoilt ??= { by }
+      throw by
+    })
+    this.errands.add(working)
+    try {
+      return await working
+    } finally {
+      this.errands.delete(working)
+      if (this.errands.size === 0) await this.resume()
+      await this.turn()
+    }
+  }
+
+  private async resume(): Promise<void> {
+    const { run, scheduler } = this.pass
+    if (this.over) return
+    await run.slots.acquire(true)
+    if (this.over || this.holdsSlot || this.errands.size > 0) return run.slots.release()
+    this.holdsSlot = true
+    this.parked = false
+    scheduler.unpark()
+  }
+
+  private end(): void {
+    const { run, scheduler, attempts } = this.pass
+    this.over = true
+    this.deadline?.stop()
+    attempts.delete(this)
+    if (this.parked) scheduler.unpark()
+    if (this.holdsSlot) run.slots.release()
+    run.pacer.leave(this)
+  }
+}

@@ -1,0 +1,115 @@
+import type { CellNode } from "@further/graph"
+import { type Catalog, type DefinitionRow, type Ingredients, keyPrefix, type ResultRow, sha256 } from "@further/memo"
+import { FurtherError } from "@further/params"
+import type { CodeReader } from "../code.ts"
+import { changedParts } from "../differences.ts"
+
+/** Raised under `onCodeChange: "error"`. It ends the call wherever it is found. */
+export class CodeChanged extends FurtherError {}
+
+/** What all results of one cell have in common under the code now loaded. */
+export interface Identity extends Pick<Ingredients, "cell" | "version" | "code" | "extras"> {
+  readonly prefix: string
+  /** The states of this version's code that the store knows. Empty without a `logicVersion`. */
+  readonly known: readonly DefinitionRow[]
+  /** The codes whose results count as this code's own. Undefined when any will do. */
+  readonly accepted: ReadonlySet<string | null> | undefined
+  /** This is the first edit that its `revision` declares harmless, which the store must remember. */
+  readonly startsRevision: boolean
+  definition(now: number): DefinitionRow
+}
+
+/** Each cell's identity, and what to do when a versioned cell's code has changed. */
+export class Identities {
+  private readonly byCell = new Map<CellNode, Identity>()
+  private readonly warned = new Set<CellNode>()
+
+  private constructor(
+    private readonly reader: CodeReader,
+    private readonly definitions: ReadonlyMap<string, DefinitionRow[]>,
+  ) {}
+
+  static async load(cells: readonly CellNode[], reader: CodeReader, catalog: Catalog): Promise<Identities> {
+    const watched = cells.filter((node) => node.cell.logicVersion !== undefined && reader.codeOf(node).fingerprint)
+    const rows =
+      watched.length === 0 ? [] : await catalog.read("definitions", { cell: watched.map(({ name }) => name) })
+    return new Identities(
+      reader,
+      Map.groupBy(rows, ({ cell, version }) => `${cell} ${version}`),
+    )
+  }
+
+  of(node: CellNode): Identity {
+    return this.byCell.get(node) ?? this.byCell.getOrInsert(node, this.build(node))
+  }
+
+  /**
+   * The warning that is due, once a cell, for serving this row or else for adding to this version's results. Throws it
+   * under `onCodeChange: "error"`.
+   */
+  objection(node: CellNode, row: ResultRow | undefined): string | undefined {
+    const { accepted, known, version } = this.of(node)
+    if (!accepted || this.warned.has(node) || (row && accepted.has(row.code))) return undefined
+    const other = known.findLast(({ code }) => (row ? code === row.code : !accepted.has(code)))
+    if (!row && !other) return undefined
+    const { fingerprint, onCodeChange } = this.reader.codeOf(node)
+    const parts = other ? changedParts(JSON.parse(other.parts), fingerprint!.parts) : []
+    const message = `the code of ${node.label} changed${parts.length > 0 ? ` (${parts.join(", ")})` : ""}, but its logicVersion is still ${version}`
+    const revision = Math.max(node.cell.revision ?? 0, ...known.map((definition) => definition.revision)) + 1
+    const hint = `raise logicVersion to compute its results again, or set revision: ${revision} to declare the edit harmless`
+    if (onCodeChange === "error") throw new CodeChanged("definition", { message, hint })
+    this.warned.add(node)
+    return `${message}\n  ${hint}`
+  }
+
+  private build(node: CellNode): Identity {
+    const {
+      name: cell,
+      cell: { logicVersion: version = null, revision = 0 },
+    } = node
+    const { fingerprint, onCodeChange, extras: fields } = this.reader.codeOf(node)
+    const hash = fingerprint?.hash ?? null
+    const known = this.definitions.get(`${cell} ${version}`) ?? []
+    const earlier = known.filter((row) => row.revision < revision)
+    const first = known.find((row) => row.revision === revision)
+    const stored = known.find((row) => row.revision === revision && row.fingerprint === hash)
+    // A revision vouches for one edit: the code as it was first seen under that number.
+    const vouched = first === stored && earlier.length > 0
+    const code = stored ? stored.code : vouched ? earlier.at(-1)!.code : hash
+    const reruns = version !== null && onCodeChange === "rerun"
+    const all = reruns ? [`"code":"${code}"`, ...fields] : fields
+    const ingredients = { cell, version, code, extras: all.length > 0 ? `{${all}}` : null }
+    return {
+      ...ingredients,
+      prefix: keyPrefix(ingredients),
+      known,
+      accepted:
+        version === null || reruns || hash === null
+          ? undefined
+          : new Set([null, code, hash, ...(vouched ? earlier.map((row) => row.code) : [])]),
+      startsRevision: vouched && !stored,
+      definition: (createdAt) => ({
+        id: sha256(JSON.stringify([cell, version, revision, hash])),
+        cell,
+        version,
+        revision,
+        fingerprint: hash,
+        code,
+        parts: JSON.stringify(fingerprint?.parts ?? {}),
+        shape: shapeOf(node),
+        createdAt,
+      }),
+    }
+  }
+}
+
+function shapeOf({ cell, requires }: CellNode): string {
+  return JSON.stringify({
+    kind: cell.resource ? "resource" : cell.series ? "incrementing" : "cell",
+    description: cell.description,
+    apiVersion: cell.apiVersion,
+    specs: Object.keys(cell.specs),
+    opts: Object.keys(cell.opts),
+    requires: Object.fromEntries(Array.from(requires, ([alias, node]) => [alias, node.name])),
+  })
+}

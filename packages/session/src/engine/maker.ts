@@ -1,0 +1,81 @@
+import type { ResultRow } from "@further/memo"
+import { messageOf } from "@further/params"
+import { ReleaseChanged } from "@further/resource"
+import { InstanceInfo } from "../events.ts"
+import { type Delivery, type Job, type Made, MakeFailed } from "../job/job.ts"
+import { Attempt, deliveryOf } from "./attempt.ts"
+import type { Pass } from "./pass.ts"
+import { retryDelay, sleep } from "./retrying.ts"
+import type { Task } from "./task.ts"
+import type { Answer } from "./traces.ts"
+
+/** Which call of a task's `make` is wanted, and why. */
+export interface Order {
+  readonly reason: string
+  readonly increment: number | null
+  readonly previous: ResultRow | undefined
+}
+
+/** Has a task's `make` run, again after a failure if the cell allows, and passes what it made to `keep`. */
+export async function make(
+  task: Task,
+  order: Order,
+  pass: Pass,
+  keep: (made: Made, answers: readonly Answer[]) => void,
+): Promise<void> {
+  const { run } = pass
+  const { instance } = task
+  const { cell } = instance.cell
+  const job = jobOf(task, order, pass)
+  const executor = run.executor ?? (await run.openExecutor())
+  const check = (made: Made, answers: readonly Answer[]) => {
+    if (!cell.resource || cell.resource.checksOwnRelease) return keep(made, answers)
+    return run.releases.stillCurrent(task).then((current) => {
+      if (!current) throw new MakeFailed(new ReleaseChanged())
+      keep(made, answers)
+    })
+  }
+  for (let count = 1; ; count++) {
+    const announce = () =>
+      run.listening &&
+      run.emit({ type: "started", instance: new InstanceInfo(instance), reason: order.reason, attempt: count })
+    const attempt = new Attempt(task, pass, announce)
+    try {
+      return await attempt.run(job, executor, (made) => check(made, attempt.answers))
+    } catch (thrown) {
+      if (cell.resource && thrown instanceof MakeFailed && thrown.cause instanceof ReleaseChanged) {
+        run.releases.changed(task)
+        run.emit({
+          type: "notice",
+          message: `${instance.cell.label} changed while it was being read, so it is checked again`,
+        })
+        throw pass.restart()
+      }
+      run.tally.attempts.set(instance, count)
+      const delay = pass.stopped ? undefined : retryDelay(cell, count, thrown)
+      if (delay === undefined) throw thrown
+      run.tally.recordAttempt(task, thrown)
+      run.emit({
+        type: "retrying",
+        instance: new InstanceInfo(instance),
+        message: messageOf((thrown as MakeFailed).cause),
+        delay,
+      })
+      await pass.scheduler.parked(sleep(delay, pass.stopping))
+      // The run is ending, but this cell's own failure must still show.
+      if (pass.stopped) throw thrown
+    }
+  }
+}
+
+function jobOf(task: Task, { increment, previous }: Order, pass: Pass): Job {
+  const { cell, specs, opts, edges } = task.instance
+  const deps: Record<string, Delivery> = {}
+  for (const edge of edges) {
+    const targets = task.targetsOf(edge)
+    deps[edge.alias] = targets ? deliveryOf(edge, targets, pass) : { kind: "dynamic" }
+  }
+  // Seeded by what make can see, not by the key, so that early cutoff serves what a run would have drawn.
+  const seed = `${task.inputs ?? task.key} ${increment}`
+  return { cell: cell.label, specs, opts, deps, seed, release: task.release, increment, previous }
+}

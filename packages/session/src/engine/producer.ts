@@ -1,0 +1,216 @@
+import { BlobLost, type ResultRow, sha256 } from "@further/memo"
+import { InstanceInfo } from "../events.ts"
+import type { Reach } from "./late-edges.ts"
+import { Holding } from "./leases.ts"
+import { make } from "./maker.ts"
+import type { Pass } from "./pass.ts"
+import { joinAnswers, rowOf } from "./rows.ts"
+import { isDynamic, type Task } from "./task.ts"
+import { identify, inputsOf } from "./task-keys.ts"
+import type { Answer, Match } from "./traces.ts"
+import { completeKey, fixedIncrement, furthestStored, settleIncrement } from "./variants.ts"
+
+/** Why a task that has a row is made once more. */
+export interface Again {
+  readonly reason: string
+  readonly row: ResultRow
+}
+
+/** Gets a result for a task whose dependencies are done: claim, look again, make, commit. */
+export class Producer implements Reach {
+  constructor(private readonly pass: Pass) {}
+
+  async settle(task: Task): Promise<void> {
+    const { pass } = this
+    if (task.error) throw task.error
+    if (task.instance.edges.some((edge) => edge.late && !isDynamic(edge)))
+      await pass.scheduler.parked(pass.late.resolveStatic(task, this))
+    const { prefix } = pass.run.identities.of(task.instance.cell)
+    if (task.base === undefined || task.shaky) {
+      identify(task, pass.tasks, prefix)
+      if (task.instance.cell.cell.resource) task.release = await pass.run.releases.choose(task)
+      completeKey(task)
+    }
+    task.inputs = inputsOf(task, pass.tasks, prefix) ?? null
+    const { row, verdict } = task
+    // What was in doubt beneath it has come out as before.
+    const holds =
+      verdict === "pending" &&
+      !task.traces &&
+      row?.key === task.key &&
+      row?.inputs === task.inputs &&
+      row.recorded !== null
+    if (holds) pass.run.tally.cached(task, false, true)
+    else await this.produce(task, undefined)
+  }
+
+  async ready(caller: Task, tasks: readonly Task[]): Promise<boolean> {
+    const { waits, survey, scheduler } = this.pass
+    await waits.during(caller, tasks, async () => {
+      await survey.run(tasks)
+      await scheduler.evaluate(tasks)
+    })
+    return true
+  }
+
+  async contributionsOf(_caller: Task, task: Task): ReturnType<Reach["contributionsOf"]> {
+    const { pass } = this
+    await pass.repairs.materialize([task])
+    return (
+      task.values ??
+      pass.loadAll(
+        task,
+        pass.repairs.readerOf(task, task.row!, (repair) => repair()),
+      )
+    )
+  }
+
+  async produce(task: Task, again: Again | undefined): Promise<void> {
+    const { leases, committer } = this.pass.run
+    // Each run needs its own copy of what does not persist, so there is nothing to wait for.
+    if (task.instance.cell.cell.persist === false) return this.findOrMake(task, again)
+    const lease = leaseOf(task)
+    for (let twin = leases.holdings.get(lease); twin; twin = leases.holdings.get(lease)) {
+      const { task: holder } = twin
+      await this.pass.scheduler.parked(this.pass.waits.during(task, [holder], async () => twin.finished()))
+      const { row } = twin
+      const fresh = task.verdict !== "forced" || holder.verdict === "forced"
+      if (row && task.plain && fresh && !again && (row.reusable || row.key === task.key))
+        return this.adopt(task, { row, answers: [] })
+      await committer.flush()
+    }
+    const holding = new Holding(task)
+    leases.holdings.set(lease, holding)
+    let made: ResultRow | undefined
+    try {
+      if (!(await leases.claim(lease))) await this.pass.scheduler.parked(this.waitFor(lease, task))
+      await this.findOrMake(task, again)
+      made = task.row
+    } finally {
+      committer.release(lease)
+      holding.finish(made)
+    }
+  }
+
+  private async waitFor(lease: string, task: Task): Promise<void> {
+    const { run } = this.pass
+    run.emit({ type: "waiting", instance: new InstanceInfo(task.instance) })
+    // The holder may be waiting for something that this run has made.
+    void run.committer.flush()
+    do {
+      await run.leases.pause()
+      if (this.pass.stopped) throw this.pass.stopped
+    } while (!(await run.leases.claim(lease)))
+  }
+
+  private async findOrMake(task: Task, again: Again | undefined): Promise<void> {
+    const { pass } = this
+    const { series } = task.instance.cell.cell
+    if (again) {
+      const theirs = again.row.recorded === null ? undefined : await pass.run.lookups.row(again.row.key)
+      // Another run has repaired it meanwhile.
+      if (theirs && theirs.run !== again.row.run && theirs.inputs === task.inputs) return this.use(task, theirs, [])
+      return this.makeFrom(task, series ? await this.stored(task, task.increment! - 1) : undefined, again.reason, true)
+    }
+    const forced = task.verdict === "forced"
+    const found = forced && !series ? undefined : await this.stored(task, fixedIncrement(task, pass))
+    if (series) settleIncrement(task, found?.row.increment ?? 0, pass)
+    completeKey(task)
+    if (!forced && found?.row.increment === task.increment) return this.adopt(task, found)
+    return this.makeFrom(task, forced ? undefined : found, await pass.run.reasons.of(task), forced)
+  }
+
+  /** What is stored for the same inputs: by another run meanwhile, or under another key, which is early cutoff. */
+  private async stored(task: Task, atMost: number | undefined): Promise<Match | undefined> {
+    const { pass } = this
+    if (task.inputs !== null) {
+      const finding = furthestStored(task, "inputs", atMost, pass, this)
+      return task.traces ? pass.scheduler.parked(finding) : finding
+    }
+    const row = await pass.run.lookups.row(task.key!)
+    return row && (row.recorded !== null || task.instance.cell.cell.persist === false)
+      ? { row, answers: [] }
+      : undefined
+  }
+
+  private adopt(task: Task, { row: found, answers }: Match): void {
+    const { run, scheduler } = this.pass
+    const filed = rowOf(task, { ...found, reason: "early cutoff", duration: 0 }, answers, this.pass)
+    const cutoff = filed.key !== found.key
+    const objection = run.identities.objection(task.instance.cell, found)
+    if (objection) run.emit({ type: "notice", message: objection })
+    if (cutoff) run.commit(task, filed, task.row?.key === filed.key, undefined)
+    this.use(task, cutoff ? filed : found, answers)
+    scheduler.took(0)
+    run.tally.cached(task, cutoff, true)
+  }
+
+  /** Makes the task's result; for an incrementing cell, each increment after `start`. */
+  private async makeFrom(task: Task, start: Match | undefined, reason: string, replaces: boolean): Promise<void> {
+    const { pass } = this
+    const { run } = pass
+    const { cell } = task.instance
+    const making = pass.repairs.materialize(pass.tasks.depsOf(task))
+    if (making) await pass.scheduler.parked(making)
+    if (cell.cell.resource) await run.releases.expectCurrent(task)
+
+    const { code } = run.identities.of(cell)
+    let last = start
+    let total = 0
+    do {
+      const before = last
+      const increment = task.increment && (before?.row.increment ?? 0) + 1
+      try {
+        await make(
+          task,
+          { reason, increment, previous: before?.row },
+          pass,
+          ({ stored, values, reusable, duration }, asked) => {
+            const answers = task.traces ? joinAnswers(before?.answers ?? [], asked) : asked
+            const made = {
+              recorded: stored?.recorded ?? null,
+              blobs: stored?.blobs ?? null,
+              reusable: reusable && (before?.row.reusable ?? true),
+            }
+            last = { row: rowOf(task, { ...made, duration, reason, increment, code }, answers, pass), answers }
+            task.values = values
+            total += duration
+            pass.scheduler.took(duration)
+            run.commit(task, last.row, replaces || task.row?.key === last.row.key, stored?.small)
+          },
+        )
+      } catch (thrown) {
+        if (!(thrown instanceof BlobLost && before)) throw thrown
+        run.emit({
+          type: "notice",
+          message: `increment ${before.row.increment} of ${cell.label} is lost (${thrown.message}), so it is computed again`,
+        })
+        await run.committer.flush()
+        return this.makeFrom(task, await this.stored(task, before.row.increment! - 1), reason, true)
+      }
+      if (increment !== null && run.listening) {
+        run.emit({
+          type: "progress",
+          instance: new InstanceInfo(task.instance),
+          done: increment,
+          total: task.increment!,
+        })
+      }
+    } while (last!.row.increment !== task.increment)
+    this.use(task, last!.row, last!.answers)
+    if (task.verdict === "forced") run.decisions.forced.add(task.instance)
+    run.tally.computed(task, reason, total)
+  }
+
+  private use(task: Task, row: ResultRow, answers: readonly Answer[]): void {
+    task.row = row
+    task.key = row.key
+    if (answers.length > 0) task.traced = [...(task.traced ?? []), ...answers.flatMap(({ tasks }) => tasks)]
+  }
+}
+
+/** Tasks with the same inputs share a lease. Where calls are dynamic, so must be what decides where they lead. */
+function leaseOf({ inputs, key, instance, plain }: Task): string {
+  const signatures = plain ? [] : instance.edges.filter(isDynamic).map(({ late }) => late!.signature)
+  return signatures.length === 0 ? (inputs ?? key!) : sha256(JSON.stringify([inputs, signatures]))
+}

@@ -1,0 +1,68 @@
+import { addressOf, type Instance } from "@further/graph"
+import { messageOf } from "@further/params"
+import { type Counts, type Failure, InstanceInfo } from "../events.ts"
+import { MakeFailed } from "../job/job.ts"
+import { usersFrames } from "../stack.ts"
+import type { Run } from "./run.ts"
+import type { Task } from "./task.ts"
+
+/** Counts what became of a run's instances, each once however many passes meet it, and tells the listeners. */
+export class Tally {
+  readonly counts: Counts = { computed: 0, cached: 0, failed: 0 }
+  readonly failures: Failure[] = []
+  /** For the instances that have failed at least once. */
+  readonly attempts: Map<Instance, number> = new Map()
+  private readonly counted: (keyof Counts | undefined)[] = []
+
+  constructor(private readonly run: Run) {}
+
+  cached({ instance, row }: Task, cutoff: boolean, queued: boolean): void {
+    // What does not persist is only ever computed, or not needed.
+    const counts = !this.counted[instance.id] && row!.recorded !== null
+    if (counts) this.count(instance, "cached")
+    if ((counts || queued) && this.run.listening) {
+      this.run.emit({ type: "cached", instance: new InstanceInfo(instance), key: row!.key, cutoff, queued })
+    }
+  }
+
+  computed({ instance, key }: Task, reason: string, duration: number): void {
+    this.count(instance, "computed")
+    if (this.run.listening)
+      this.run.emit({ type: "computed", instance: new InstanceInfo(instance), key: key!, reason, duration })
+  }
+
+  failed(task: Task, thrown: unknown): Failure {
+    const failure = this.recordAttempt(task, thrown)
+    this.count(task.instance, "failed")
+    this.failures.push(failure)
+    this.run.emit({ type: "failed", instance: failure.instance, failure })
+    return failure
+  }
+
+  recordAttempt({ instance, key }: Task, thrown: unknown): Failure {
+    const { run } = this
+    const error = thrown instanceof MakeFailed ? thrown.cause : thrown
+    const named = error instanceof Error && !["Error", "FurtherError"].includes(error.name) && error.message !== ""
+    const message = `${named ? `${error.name}: ` : ""}${messageOf(error)}`
+    const [stack, attempts] = [usersFrames(error), this.attempts.get(instance) ?? 1]
+    const { cell, specs } = instance
+    run.committer.record("failures", {
+      run: run.id,
+      cell: cell.name,
+      specs,
+      key: key ?? null,
+      attempt: attempts,
+      message,
+      stack,
+      at: run.now(),
+    })
+    return { instance: new InstanceInfo(instance), path: addressOf(instance.trail), message, stack, attempts, error }
+  }
+
+  private count({ id }: Instance, as: keyof Counts): void {
+    const before = this.counted[id]
+    if (before) this.counts[before]--
+    this.counts[as]++
+    this.counted[id] = as
+  }
+}

@@ -1,0 +1,67 @@
+import type { Edge, Targets } from "@further/graph"
+import { baseKey, digestOf, type InputsKey, inputsKey, type ResultRow } from "@further/memo"
+import { isDynamic, type Task, type Tasks } from "./task.ts"
+
+/** JSON for what a task is, or `undefined` while that is not known. */
+type Describe = (task: Task) => string | undefined
+
+export const byKey: Describe = ({ key }) => key && `"${key}"`
+
+export const byContent: Describe = ({ result }) => result && contentOf(result)
+
+/** What does not persist is never hashed, so what it was made from stands in for it. */
+export function contentOf(row: ResultRow): string {
+  return row.recorded !== null ? digestOf(row) : `"${(row.trace === null && row.inputs) || row.key}"`
+}
+
+/** The JSON of a `Link`, with keys or with digests. */
+export function linkText(
+  edge: Edge,
+  targets: Targets,
+  tasks: Tasks,
+  depth: number,
+  describe: Describe,
+): string | undefined {
+  if (edge.kind === "skip") return edge.fallback === undefined ? "null" : `{"fallback":${edge.fallback}}`
+  const texts = targets.instances.map((instance) => describe(tasks.of(instance, depth)))
+  if (texts.includes(undefined)) return undefined
+  if (!edge.many) return texts[0]
+  return targets.labels ? `{"each":[${texts}],"axes":[${targets.labels}]}` : `[${texts}]`
+}
+
+function linksText(task: Task, tasks: Tasks, describe: Describe): string | undefined {
+  const fields: string[] = []
+  for (const edge of task.instance.edges) {
+    if (isDynamic(edge)) continue
+    const targets = task.targetsOf(edge)
+    const link = targets && linkText(edge, targets, tasks, task.depth, describe)
+    if (link === undefined) return undefined
+    fields.push(`"${edge.alias}":${link}`)
+  }
+  return `{${fields.sort()}}`
+}
+
+/** Gives a task its base key, and a plain one its key, if those of its dependencies are known. */
+export function identify(task: Task, tasks: Tasks, prefix: string): void {
+  task.deps = task.instance.edges.length === 0 ? "{}" : linksText(task, tasks, byKey)
+  task.base = task.deps === undefined ? undefined : baseKey(prefix, task.instance.specs, task.deps)
+  task.key = task.plain ? task.base : undefined
+}
+
+/** Null when the key says it all; undefined while some dependency has no result. */
+export function inputsOf(task: Task, tasks: Tasks, prefix: string): InputsKey | null | undefined {
+  if (task.instance.edges.length === 0 && task.plain) return null
+  const seen = linksText(task, tasks, byContent)
+  return seen === undefined ? undefined : inputsKey(prefix, task.instance.specs, seen, task.release)
+}
+
+/** The JSON of all releases in these lists, each once, in a fixed order. */
+export function mergeReleases(lists: Iterable<string | null>): string | null {
+  const distinct = new Set(lists)
+  distinct.delete(null)
+  if (distinct.size <= 1) return [...distinct][0] ?? null
+  const entries = [...distinct].flatMap((list) =>
+    (JSON.parse(list!) as unknown[]).map((entry) => JSON.stringify(entry)),
+  )
+  return `[${[...new Set(entries)].sort()}]`
+}

@@ -1,0 +1,86 @@
+import type { Cell, Contributions } from "@further/cell"
+import type { BlobReader, Content, ResultRow, Stored } from "@further/memo"
+import type { Codecs } from "@further/params"
+
+type Values = Readonly<Record<string, unknown>>
+
+/** One result that a job may read. */
+export interface Input {
+  /** The instance's id within the call. */
+  readonly id: number
+  readonly row: ResultRow
+  /** Canonical JSON. */
+  readonly axes: string | undefined
+}
+
+/** What one alias, or one dynamic call, delivers. */
+export type Delivery =
+  | { readonly kind: "one" | "many"; readonly inputs: readonly Input[] }
+  | { readonly kind: "skipped"; readonly fallback: string | undefined }
+  | { readonly kind: "dynamic" }
+
+/** One call of a `make`, as data. */
+export interface Job {
+  /** The cell's label, which tells it from its other versions. */
+  readonly cell: string
+  /** Canonical JSON. */
+  readonly specs: string
+  readonly opts: Values
+  readonly deps: Readonly<Record<string, Delivery>>
+  /** Seeds `random`. */
+  readonly seed: string
+  readonly release: string | null
+  readonly increment: number | null
+  /** The increment before, unless this is the first. */
+  readonly previous: ResultRow | undefined
+}
+
+/** What a job needs from the process that it runs in, and from the engine. */
+export interface JobHost {
+  readonly cell: Cell
+  readonly content: Content
+  readonly codecs: Codecs
+  readonly folders: { readonly dir: string; readonly cacheDir: string; readonly tempDir: string }
+  readonly signal: AbortSignal
+  /** Reads an input's blobs, and has them computed again if they are lost. */
+  readerOf(input: Input): BlobReader
+  /** The contributions of an input that does not persist. */
+  valuesOf(input: Input): Contributions
+  call(alias: string, values: Values): Promise<Delivery>
+  sql(sql: string, values: readonly unknown[]): Promise<Record<string, unknown>[]>
+  log(message: string): void
+  progress(done: number, total: number): void
+  /** Awaited before `make` starts or resumes, since it may then block the thread. */
+  turn(): Promise<void> | undefined
+  /** Called just before `make`. It starts the clock of a timeout, and throws if the run is stopping. */
+  started(): void
+  /** Called as soon as `make` has returned, with the milliseconds that it took. */
+  returned(duration: number): void
+}
+
+/** What a job made. */
+export interface Made {
+  /** Undefined when the cell does not persist. */
+  readonly stored: Stored | undefined
+  /** Only when the cell does not persist. */
+  readonly values?: Contributions
+  /** False when `make` read a dependency's `key` or `releases`. */
+  readonly reusable: boolean
+  readonly duration: number
+}
+
+/** Runs jobs somewhere. The engine decides when, and sees to retries, timeouts and commits. */
+export interface Executor {
+  /** Rejects with `MakeFailed` when the cell's own code threw. */
+  run(job: Job, host: JobHost): Promise<Made>
+  close(): Promise<void>
+}
+
+/** Wraps what a cell's own code threw. Only such a failure, or a timeout, is retried. */
+export class MakeFailed extends Error {
+  override readonly name = "MakeFailed"
+
+  constructor(cause: unknown) {
+    super("make failed", { cause })
+  }
+}

@@ -1,0 +1,87 @@
+import { availableParallelism } from "node:os"
+import { resolve } from "node:path"
+import type { Callable } from "@further/cell"
+import { AbstractGraph, DEFAULT_LIMITS, InstanceTree, type Limits } from "@further/graph"
+import { asKind, encode, FurtherError, showValue } from "@further/params"
+import { type CallOptions, checkOptions, mergeOptions, requestOf } from "./call-options.ts"
+import { type Call, Decisions } from "./engine/run.ts"
+import { readLockFile } from "./files/lock-file.ts"
+import type { Services } from "./services.ts"
+
+export function limitsOf({ config }: Services): Limits {
+  return { ...DEFAULT_LIMITS, ...config.limits }
+}
+
+/** Takes a call through the graph's stages. It reads files that the call names, and nothing of the store. */
+export async function prepareCall(
+  root: Callable | string,
+  layers: readonly CallOptions[],
+  services: Services,
+): Promise<Call> {
+  const { config, definition, trust, folders } = services
+  checkOptions(layers.at(-1)!, false)
+  const options = mergeOptions(layers)
+  const request = await requestOf(root, layers, definition, trust.all)
+  const seed = `${options.seed ?? Math.floor(Math.random() * 2 ** 48)}`
+  const environment = {
+    dir: folders.dir,
+    seed,
+    limits: limitsOf(services),
+    codecs: trust.all,
+    initsOf: services.initsOf.bind(services),
+  }
+  const graph = new AbstractGraph(definition, request, environment)
+  const tree = new InstanceTree(graph)
+
+  const jobs = options.jobs ?? graph.frameworkOpt("jobs") ?? config.jobs ?? Math.max(4, availableParallelism())
+  if (typeof jobs !== "number" || !(jobs >= 1) || Math.floor(jobs) !== jobs) {
+    throw new FurtherError("usage", { message: `jobs is ${jobs}`, hint: "give a whole number, 1 or more" })
+  }
+  const mode = `${options.mode ?? graph.frameworkOpt("mode") ?? config.mode ?? "inline"}`
+  services.checkMode(mode)
+  const { onEvent } = options
+  return {
+    tree,
+    decisions: new Decisions(),
+    force: forcedCells(options.force, graph),
+    lock: options.lock === undefined ? undefined : readLockFile(resolve(options.lock)),
+    mode,
+    jobs,
+    keepGoing: (options.keepGoing ?? graph.frameworkOpt("keepGoing")) === true,
+    settings: settingsOf(graph, { init: request.inits, freshness: options.freshness, increments: options.increments }),
+    signal: options.signal,
+    listeners: () => [...services.listeners, ...(onEvent ? [onEvent] : [])],
+  }
+}
+
+function forcedCells(force: CallOptions["force"], { definition, topology }: AbstractGraph): Set<string> {
+  const names = [force ?? []].flat().map((target) => definition.find(target).name)
+  const absent = names.find((name) => !topology.beneath(topology.root).some((cell) => cell.name === name))
+  if (absent === undefined) return new Set(names)
+  throw new FurtherError("usage", {
+    message: `cannot force ${absent}, which is not beneath ${topology.root.label}`,
+    hint: `run ${absent} itself, with --force`,
+  })
+}
+
+/** The most values of one axis that the record of a run lists. */
+const LISTED = 100
+
+function settingsOf(graph: AbstractGraph, instructions: Record<string, unknown>): string {
+  const { codecs } = graph.environment
+  const shown = (value: unknown): unknown => {
+    const kind = asKind(value)
+    try {
+      return JSON.parse(encode(kind?.kind === "text" ? kind.text : value, { codecs }))
+    } catch {
+      return showValue(value)
+    }
+  }
+  const specs = graph
+    .specsGiven()
+    .map(({ name, value, values }) => [
+      name,
+      values ? { vary: values.slice(0, LISTED).map(shown), count: values.length } : shown(value),
+    ])
+  return JSON.stringify({ specs: Object.fromEntries(specs), ...instructions })
+}

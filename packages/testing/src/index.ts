@@ -1,0 +1,1 @@
+export { openRig, type Rig, type RigOptions } from "./rig.ts"

@@ -1,0 +1,8 @@
+import { execLocal } from "@further/exec-local"
+import type { Plugin } from "@further/session"
+import { storeFs } from "@further/store-fs"
+
+/** The services of a session whose config names no others. */
+export function defaults(): Plugin[] {
+  return [storeFs(), execLocal()]
+}
