@@ -1,5 +1,6 @@
 import type { CellNode, DefinitionGraph } from "@further/graph"
 import type { Content, Ingredients, LogicKey } from "@further/memo"
+import type { Codecs } from "@further/params"
 
 /** What one query may see. */
 export interface HistoryView {
@@ -8,6 +9,8 @@ export interface HistoryView {
   readonly definition: DefinitionGraph
   /** The `version`, `code` and `extras` that results made by the code now loaded carry. */
   currentOf(cell: CellNode): Pick<Ingredients, "version" | "code" | "extras">
+  /** The codecs that may run for a project. */
+  codecsOf(project: string): Codecs
   /** When set, only results whose `seq` is at most this, and those in `also`. */
   readonly upTo?: number | undefined
   readonly also?: readonly LogicKey[] | undefined

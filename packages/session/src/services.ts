@@ -106,7 +106,12 @@ export class Services {
     const { definition, reader } = this
     reader.prepare(definition.cells, readOnly)
     const identities = await Identities.load(definition.cells, reader, catalog)
-    return { content, definition, currentOf: (cell) => identities.of(cell) }
+    return {
+      content,
+      definition,
+      currentOf: (cell) => identities.of(cell),
+      codecsOf: (project) => this.trust.codecsOf(project),
+    }
   }
 
   /** Cancels what is running, waits for it, and closes every service. */

@@ -7,11 +7,14 @@ import { type Call, Run } from "./engine/run.ts"
 import { mergeReleases } from "./engine/task-keys.ts"
 import type { Listener } from "./events.ts"
 import { writeLockFile } from "./files/lock-file.ts"
+import type { HistoryView } from "./history.ts"
+import { placeholders } from "./job/perform.ts"
 import type { Plan } from "./plan.ts"
 import type { Plugin } from "./plugin.ts"
 import { limitsOf, prepareCall } from "./prepare-call.ts"
 import { Afterwards, type Report, type RootResult, RunFailed, reportOf } from "./report.ts"
 import type { Services } from "./services.ts"
+import { type SqlQuery, sqlQuery } from "./sql.ts"
 import type { Store } from "./store.ts"
 
 /** A cell, a `ref`, or a name: `project.cell`, `cell` where that is unambiguous, either with `@range`. */
@@ -106,6 +109,16 @@ export class Session implements AsyncDisposable {
   /** Lends the store for reading. One that does not exist yet reads as empty, and is not made. */
   read<Value>(use: (store: Store) => Promise<Value>): Promise<Value> {
     return this.#services.withStore(true, use)
+  }
+
+  /** Lends the store for reading, together with what is known of the code now loaded. */
+  inspect<Value>(use: (view: HistoryView) => Promise<Value>): Promise<Value> {
+    return this.read(async (store) => use(await this.#services.viewOf(store, true)))
+  }
+
+  /** Queries the history. As a tagged template, its values are bound and never spliced into the text. */
+  sql(text: string | TemplateStringsArray, ...values: unknown[]): SqlQuery {
+    return sqlQuery(this.#services, placeholders(text), values)
   }
 
   /** Lends the store for changing. */

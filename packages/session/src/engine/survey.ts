@@ -24,7 +24,8 @@ export class Survey implements Reach {
         if (task.verdict) continue
         const deps = tasks.depsOf(task)
         if (!task.plain || task.instance.edges.some(({ late }) => late)) {
-          if (deps.every(({ verdict }) => verdict)) own.push((task.surveying ??= this.alone(task)))
+          if (deps.every(({ verdict }) => verdict)) task.surveying ??= this.alone(task)
+          if (task.surveying) own.push(task.surveying)
           else later.push(task)
         } else if (deps.every((dep) => dep.verdict || dep.round === round)) {
           identify(task, tasks, run.identities.of(task.instance.cell).prefix)

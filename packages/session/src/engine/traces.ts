@@ -83,7 +83,7 @@ export class Traces {
       by === "content" || "sql" in old || "sql" in step
         ? old.seen === step.seen
         : JSON.stringify(old.link) === JSON.stringify(step.link)
-    candidates: for (const row of candidates) {
+    rows: for (const row of candidates) {
       const answers: Answer[] = []
       const waves = Map.groupBy(JSON.parse(row.trace ?? "[]") as TraceStep[], ({ wave }) => wave)
       for (const wave of [...waves.keys()].sort((a, b) => a - b)) {
@@ -92,7 +92,7 @@ export class Traces {
           steps.map((step) => asked.getOrInsertComputed(questionOf(step), () => this.askAgain(task, step, reach))),
         )
         for (const [index, answer] of fresh.entries()) {
-          if (!answer || !holds(steps[index]!, answer)) continue candidates
+          if (!answer || !holds(steps[index]!, answer)) continue rows
           answers.push({ step: { ...answer.step, wave }, tasks: answer.tasks })
         }
       }
