@@ -24,7 +24,8 @@ export class InstanceInfo {
     return showInstance(this.#instance.cell.label, this.#instance.specs)
   }
 
-  toJSON(): object {
+  /** Its specs here are canonical JSON. */
+  toJSON(): { id: number; cell: string; specs: Record<string, unknown> } {
     return { id: this.id, cell: this.cell, specs: JSON.parse(this.#instance.specs) }
   }
 }

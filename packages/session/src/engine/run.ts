@@ -56,7 +56,7 @@ export interface Call {
 
 /** One execution of a call, with an id of its own in the history. */
 export class Run {
-  readonly id: string = Bun.randomUUIDv7()
+  readonly id: string = crypto.randomUUID()
   readonly tree: InstanceTree
   readonly decisions: Decisions
   readonly lock: Lock | undefined

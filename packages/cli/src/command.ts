@@ -1,0 +1,117 @@
+import { parseArgs } from "node:util"
+import { FurtherError, suggest } from "@further/params"
+import type { Listener, Session } from "@further/session"
+import { formatTable } from "./format.ts"
+import { indent } from "./output.ts"
+
+export interface Flag {
+  readonly help: string
+  /** What the help calls its value. A flag without one is a switch. */
+  readonly value?: string
+  readonly multiple?: true
+  readonly short?: string
+}
+
+export type Flags = Readonly<Record<string, Flag>>
+
+export type FlagValues<F extends Flags> = {
+  readonly [Name in keyof F]?: F[Name] extends { multiple: true }
+    ? string[]
+    : F[Name] extends { value: string }
+      ? string
+      : boolean
+}
+
+const COMMON = {
+  config: { value: "path", help: "the config file; by default the nearest further.config.ts upward" },
+  help: { short: "h", help: "show this help" },
+} as const satisfies Flags
+
+export const JSON_FLAG = { json: { help: "print JSON" } } as const satisfies Flags
+
+export interface Invocation<F extends Flags = Flags> {
+  /** The arguments that are not flags. */
+  readonly words: readonly string[]
+  readonly flags: FlagValues<F>
+  /** Opens the config's session, which is closed when the command ends. */
+  open(onEvent?: Listener): Promise<Session>
+}
+
+export interface CliCommand<F extends Flags = Flags> {
+  /** What follows the command's name. */
+  readonly usage: string
+  readonly description: string
+  readonly examples?: readonly string[]
+  readonly flags: F
+  /** The most words that it takes; any number by default. */
+  readonly mostWords?: number
+  /** A number that it returns is the exit code. */
+  run(invocation: Invocation<F>): Promise<unknown>
+}
+
+export function defineCommand<const F extends Flags>(command: CliCommand<F>): CliCommand {
+  return command as CliCommand
+}
+
+export function usageError(message: string, hint?: string): FurtherError {
+  return new FurtherError("usage", { message, hint })
+}
+
+export function parseCommand(
+  name: string,
+  command: CliCommand,
+  args: readonly string[],
+): Pick<Invocation<typeof COMMON>, "words" | "flags"> {
+  const flags: Flags = { ...command.flags, ...COMMON }
+  const options = Object.entries(flags).map(([flag, { value, multiple = false, short }]) => [
+    flag,
+    { type: value ? "string" : "boolean", multiple, ...(short && { short }) },
+  ])
+  const { values, positionals, tokens } = parseArgs({
+    args: [...args],
+    options: Object.fromEntries(options),
+    allowPositionals: true,
+    strict: false,
+    tokens: true,
+  })
+  const seen = new Set<string>()
+  for (const token of values.help ? [] : tokens) {
+    if (token.kind !== "option") continue
+    const flag = Object.hasOwn(flags, token.name) ? flags[token.name] : undefined
+    if (!flag)
+      throw usageError(
+        `${name} has no flag ${token.rawName}`,
+        suggest(
+          token.rawName,
+          Object.keys(flags).map((known) => `--${known}`),
+          "Its flags",
+        ),
+      )
+    const swallowedAFlag = !token.inlineValue && token.value?.startsWith("--")
+    if (flag.value && (!token.value || swallowedAFlag))
+      throw usageError(`${token.rawName} needs a value`, `write ${token.rawName} <${flag.value}>`)
+    if (!flag.value && token.value !== undefined) throw usageError(`${token.rawName} takes no value`)
+    if (flag.value && !flag.multiple && seen.has(token.name)) throw usageError(`${token.rawName} is given twice`)
+    seen.add(token.name)
+  }
+  const extra = command.mostWords === undefined ? undefined : positionals[command.mostWords]
+  if (extra !== undefined && !values.help)
+    throw usageError(`${name} does not expect "${extra}"`, `usage: further ${name} ${command.usage}`)
+  return { words: positionals, flags: values as FlagValues<typeof COMMON> }
+}
+
+export function helpOf(name: string, { usage, description, examples, flags }: CliCommand): string {
+  const rows = Object.entries<Flag>({ ...flags, ...COMMON }).map(([flag, { value, short, help }]) => [
+    `${short ? `-${short}, ` : ""}--${flag}${value ? ` <${value}>` : ""}`,
+    help,
+  ])
+  const shown = examples
+    ? [`Examples:\n${examples.map((example) => `  bun further ${name} ${example}`.trimEnd()).join("\n")}`]
+    : []
+  return [
+    `Usage: further ${name} ${usage}`.trimEnd(),
+    description,
+    `Flags:\n${indent(formatTable(undefined, rows))}`,
+    ...shown,
+  ].join("\n\n")
+}

@@ -1,0 +1,21 @@
+import type { CliCommand } from "../command.ts"
+
+interface Entry {
+  readonly summary: string
+  load(): Promise<CliCommand>
+}
+
+function entry(summary: string, load: () => Promise<{ command: CliCommand }>): Entry {
+  return { summary, load: async () => (await load()).command }
+}
+
+/** Each is loaded only when it is used, to keep start-up short. */
+export const COMMANDS: Readonly<Record<string, Entry>> = {
+  init: entry("start a small working project", () => import("./init.ts")),
+  run: entry("get a cell's results, computing only what is not stored", () => import("./run.ts")),
+  plan: entry("show what a run would compute, and why", () => import("./plan.ts")),
+  get: entry("write one contribution to stdout or a file", () => import("./get.ts")),
+  ls: entry("list the cells, their specs and how many results each has", () => import("./ls.ts")),
+  graph: entry("draw the cells and their dependencies", () => import("./graph.ts")),
+  runs: entry("list past runs, or show one with its failures and logs", () => import("./runs.ts")),
+}

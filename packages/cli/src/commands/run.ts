@@ -1,0 +1,55 @@
+import type { Report, ResultJson } from "@further/session"
+import { CALL_FLAGS, callOf, NAMES_HELP } from "../call-flags.ts"
+import { defineCommand, JSON_FLAG } from "../command.ts"
+import { formatBlob, formatTable, formatValue } from "../format.ts"
+import { INTERRUPTED, interruptSignal } from "../interrupt.ts"
+import { out, printJson } from "../output.ts"
+import { Progress } from "../progress.ts"
+
+export const command = defineCommand({
+  usage: "<project.cell> [name=value …] [--vary name=a,b,c]",
+  description: `Gets a cell's results, computing only what is not stored.\n\n${NAMES_HELP}`,
+  examples: ["penguins.best", "penguins.best maxK=5 clean.minMass=3000", "penguins.fit --vary k=1..9 --json"],
+  flags: {
+    ...CALL_FLAGS,
+    "write-lock": { value: "file", help: "write the releases that the run used to a lock file" },
+    quiet: { short: "q", help: "show only warnings and errors on stderr" },
+    ...JSON_FLAG,
+  },
+  async run({ words, flags, open }) {
+    const signal = interruptSignal()
+    const session = await open(new Progress(flags.quiet === true).listener)
+    const { cell, options } = callOf(words, flags, session)
+    const report = await session.run(cell, { ...options, writeLock: flags["write-lock"], signal })
+    if (flags.json) printJson(jsonOf(report))
+    else if (report.results.length > 0) out.line(formatResults(report.results.map((result) => result.toJSON())))
+    return { succeeded: 0, failed: 1, interrupted: INTERRUPTED }[report.outcome]
+  },
+})
+
+function jsonOf({ run, computed, cached, failed, results, outcome, seed, failures }: Report): object {
+  const shown = failures.map(({ instance, path, message, stack, attempts }) => {
+    const { cell, specs } = instance.toJSON()
+    return { cell, specs, path, message, stack, attempts }
+  })
+  return { run, computed, cached, failed, results, outcome, seed, failures: shown }
+}
+
+/** One result as a list, and a sweep as a table. */
+function formatResults(results: readonly ResultJson[]): string {
+  const valuesOf = ({ recorded, blobs, increment }: ResultJson, width: number) =>
+    new Map([
+      ...(increment === undefined ? [] : [["(increment)", `${increment}`] as const]),
+      ...Object.entries(recorded).map(([name, value]) => [name, formatValue(value, width)] as const),
+      ...Object.entries(blobs).map(([name, blob]) => [name, formatBlob(blob)] as const),
+    ])
+  const axes = [...new Set(results.flatMap((result) => Object.keys(result.axes)))]
+  if (axes.length === 0) return formatTable(undefined, [...valuesOf(results[0]!, 1100)]) || "(no stored contributions)"
+  const values = results.map((result) => valuesOf(result, 40))
+  const names = [...new Set(values.flatMap((row) => [...row.keys()]))]
+  const rows = results.map((result, index) => [
+    ...axes.map((axis) => (axis in result.axes ? formatValue(result.axes[axis], 40) : "")),
+    ...names.map((name) => values[index]!.get(name) ?? ""),
+  ])
+  return formatTable([...axes, ...names], rows)
+}
