@@ -60,6 +60,8 @@ export interface Text extends Kind<"text"> {
   readonly text: string
 }
 
+type Nothing = Record<never, never>
+
 export type AnyKind = Vary | Cases | Gather | Dyn | Iter | Rand | Query | Skip | Text
 
 /** The value as a marker, or `undefined` when it is an ordinary value. */
@@ -79,20 +81,24 @@ export function vary<const Value>(values: Iterable<Value>): Vary<Value> {
 }
 
 /** One instance for each listed combination. `shared` holds the parameters that all of them have in common. */
-export function cases<const Row extends object, const Shared extends object = Record<never, never>>(
+export function cases<const Row extends object>(rows: Iterable<Row>): Cases<Row, Nothing>
+export function cases<const Row extends object, const Shared extends object>(
   rows: Iterable<Row>,
-  shared?: Shared,
-): Cases<Row, Shared> {
-  const list = listOf(rows, "cases()", "cases([{ a: 1, b: 2 }, { a: 3, b: 4 }])")
-  return marker({ kind: "cases", rows: list, shared: shared ?? {} }) as Cases<Row, Shared>
+  shared: Shared,
+): Cases<Row, Shared>
+export function cases(rows: Iterable<object>, shared: object = {}): Cases<object> {
+  return marker({
+    kind: "cases",
+    rows: listOf(rows, "cases()", "cases([{ a: 1, b: 2 }, { a: 3, b: 4 }])"),
+    shared,
+  }) as Cases<object>
 }
 
 /** Collects one or several axes into an array, and removes them for every cell above. `shared` sets parameters too. */
-export function gather<const Shared extends object = Record<never, never>>(
-  axes: string | readonly string[],
-  shared?: Shared,
-): Gather<Shared> {
-  return marker({ kind: "gather", axes: [axes].flat(), shared: shared ?? {} }) as unknown as Gather<Shared>
+export function gather(axes: string | readonly string[]): Gather<Nothing>
+export function gather<const Shared extends object>(axes: string | readonly string[], shared: Shared): Gather<Shared>
+export function gather(axes: string | readonly string[], shared: object = {}): Gather {
+  return marker({ kind: "gather", axes: [axes].flat(), shared }) as unknown as Gather
 }
 
 /** A parameter that `make` computes: the dependency becomes an async function. */

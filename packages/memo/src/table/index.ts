@@ -10,7 +10,7 @@ export function table(rows: readonly Record<string, unknown>[]): Table {
 }
 
 export function isTable(value: unknown): value is Table {
-  return (value as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag] === "Table"
+  return typeof value === "object" && value !== null && Symbol.for("apache-arrow/Table") in value
 }
 
 /** The chunks of an Arrow IPC file. */

@@ -56,7 +56,7 @@ export class Attempt implements JobHost {
     this.signal = this.deadline?.signal ?? run.signal
   }
 
-  /** `keep` must hand the result to the committer, since the next `make` gets its turn when it returns. */
+  /** `keep` must hand the result to the committer, since `end` follows. */
   async run(job: Job, executor: Executor, keep: (made: Made) => Promise<void> | void): Promise<void> {
     const { pass } = this
     const slot = pass.run.slots.acquire()
@@ -75,8 +75,6 @@ export class Attempt implements JobHost {
       if (keeping) await keeping
     } catch (thrown) {
       throw this.spoilt ? this.spoilt.by : thrown
-    } finally {
-      this.end()
     }
   }
 
@@ -205,7 +203,8 @@ export class Attempt implements JobHost {
     scheduler.unpark()
   }
 
-  private end(): void {
+  /** Lets the next `make` have the slot and the thread. */
+  end(): void {
     const { run, scheduler, attempts } = this.pass
     this.over = true
     this.deadline?.stop()

@@ -1,5 +1,4 @@
-import type { ResultRow } from "@further/memo"
-import { messageOf } from "@further/params"
+import { BlobLost, type ResultRow } from "@further/memo"
 import { ReleaseChanged } from "@further/resource"
 import { InstanceInfo } from "../events.ts"
 import { type Delivery, type Job, type Made, MakeFailed } from "../job/job.ts"
@@ -40,32 +39,40 @@ export async function make(
       run.listening &&
       run.emit({ type: "started", instance: new InstanceInfo(instance), reason: order.reason, attempt: count })
     const attempt = new Attempt(task, pass, announce)
+    let failure: unknown
+    let delay: number
     try {
       return await attempt.run(job, executor, (made) => check(made, attempt.answers))
     } catch (thrown) {
-      if (cell.resource && thrown instanceof MakeFailed && thrown.cause instanceof ReleaseChanged) {
-        run.releases.changed(task)
-        run.emit({
-          type: "notice",
-          message: `${instance.cell.label} changed while it was being read, so it is checked again`,
-        })
-        throw pass.restart()
-      }
-      run.tally.attempts.set(instance, count)
-      const delay = pass.stopped ? undefined : retryDelay(cell, count, thrown)
-      if (delay === undefined) throw thrown
-      run.tally.recordAttempt(task, thrown)
-      run.emit({
-        type: "retrying",
-        instance: new InstanceInfo(instance),
-        message: messageOf((thrown as MakeFailed).cause),
-        delay,
-      })
-      await pass.scheduler.parked(sleep(delay, pass.stopping))
-      // The run is ending, but this cell's own failure must still show.
-      if (pass.stopped) throw thrown
+      failure = thrown
+      delay = delayOrThrow(task, thrown, count, pass)
+    } finally {
+      attempt.end()
     }
+    await pass.scheduler.parked(sleep(delay, pass.stopping))
+    // The run is ending, but this cell's own failure must still show.
+    if (pass.stopped) throw failure
   }
+}
+
+/** How long to wait before the next attempt. Throws when there is to be none. */
+function delayOrThrow(task: Task, thrown: unknown, attempt: number, pass: Pass): number {
+  const { run } = pass
+  const { instance } = task
+  const { cell, label } = instance.cell
+  if (thrown instanceof BlobLost) throw thrown
+  if (cell.resource && thrown instanceof MakeFailed && thrown.cause instanceof ReleaseChanged) {
+    run.releases.changed(task)
+    run.emit({ type: "notice", message: `${label} changed while it was being read, so it is checked again` })
+    throw pass.restart()
+  }
+  run.tally.attempts.set(instance, attempt)
+  const delay = pass.stopped ? undefined : retryDelay(cell, attempt, thrown)
+  // Failing it here stops the pass before its slot goes to another.
+  if (delay === undefined) throw pass.fail(task, thrown)
+  const { message } = run.tally.recordAttempt(task, thrown)
+  run.emit({ type: "retrying", instance: new InstanceInfo(instance), message, delay })
+  return delay
 }
 
 function jobOf(task: Task, { increment, previous }: Order, pass: Pass): Job {
