@@ -1,1 +1,10 @@
-export {}
+export { type ExportOptions, type ExportReport, exportBundle, exportStore } from "./bundle/export.ts"
+export { type ImportOptions, type ImportReport, importBundle } from "./bundle/import.ts"
+export { type GcOptions, type GcReport, gc } from "./gc/gc.ts"
+export { listPins, type Pin, type PinOptions, pin, unpin } from "./pins.ts"
+export type { ResultName } from "./rows.ts"
+export type { Recomputed } from "./verify/recompute.ts"
+export { type Damage, type VerifyOptions, type VerifyReport, verify } from "./verify/verify.ts"
+export type { Cause } from "./why/causes.ts"
+export type { Ancestor } from "./why/lineage.ts"
+export { type Explanation, type WhyReport, why } from "./why/why.ts"

@@ -1,0 +1,29 @@
+import type { CellNode } from "@further/graph"
+import { type Ingredients, keyPrefix } from "@further/memo"
+import type { HistoryView } from "@further/session"
+
+type Made = Pick<Ingredients, "cell" | "version" | "code" | "extras">
+
+/** Relates stored results to the code that is loaded. */
+export class CurrentCode {
+  private readonly byPrefix: ReadonlyMap<string, CellNode>
+  private readonly projects: ReadonlySet<string>
+
+  constructor(view: HistoryView) {
+    const { cells, projects } = view.definition
+    this.byPrefix = new Map(
+      cells.toReversed().map((node) => [keyPrefix({ ...view.currentOf(node), cell: node.name }), node]),
+    )
+    this.projects = new Set(projects.map(({ name }) => name))
+  }
+
+  /** The cell, current or archived, that would be served this result. */
+  cellOf(row: Made): CellNode | undefined {
+    return this.byPrefix.get(keyPrefix(row))
+  }
+
+  /** A shared store also holds other configs' projects, whose results are not ours to judge. */
+  isOld(row: Made): boolean {
+    return !this.cellOf(row) && this.projects.has(row.cell.slice(0, row.cell.indexOf(".")))
+  }
+}

@@ -1,0 +1,64 @@
+import type { ResultRow } from "@further/memo"
+import { decode, FurtherError } from "@further/params"
+import type { CallOptions, HistoryView, Plan, Session } from "@further/session"
+
+/** Each plan asks the sources for their releases again, so their number is bounded. */
+const MOST_PLANS = 40
+
+/** Plans an earlier dynamic call as it would go today. A plan of the caller stops at a call that no longer holds. */
+export class Replanner {
+  private readonly plans = new Map<string, Promise<Plan | undefined>>()
+
+  constructor(
+    private readonly session: Session,
+    private readonly view: HistoryView,
+    private readonly options: CallOptions,
+  ) {}
+
+  planOf(alias: string, callee: ResultRow): Promise<Plan | undefined> | undefined {
+    if (!this.plans.has(callee.key) && this.plans.size < MOST_PLANS)
+      this.plans.set(callee.key, this.plan(alias, callee))
+    return this.plans.get(callee.key)
+  }
+
+  private async plan(alias: string, { cell, specs: specsText }: ResultRow): Promise<Plan | undefined> {
+    const project = cell.slice(0, cell.indexOf("."))
+    const specs = decode(specsText, { codecs: this.view.codecsOf(project) }) as Record<string, unknown>
+    const { seed, lock, set, freshness, increments, replace, init, params, force } = this.options
+    let options: CallOptions = { seed, lock, specs }
+    let plan = await this.attempt(cell, options)
+    // A setting that reaches nothing beneath the callee is refused, so each is tried by itself.
+    const add = async (more: CallOptions) => {
+      const next = await this.attempt(cell, { ...options, ...more })
+      if (next) [plan, options] = [next, { ...options, ...more }]
+    }
+    for (const [name, value] of Object.entries({ init, params, replace, force }))
+      if (value !== undefined && Object.keys(value).length > 0) await add({ [name]: value })
+    for (const [kind, given] of Object.entries({ freshness, increments })) {
+      const byName = typeof given === "object" ? Object.entries(given) : []
+      if (byName.length === 0 && given !== undefined) await add({ [kind]: given })
+      for (const [name, value] of byName)
+        await add({ [kind]: { ...(options[kind as "freshness"] as object), [name]: value } })
+    }
+    for (const [given, value] of Object.entries(set ?? {})) {
+      const name = given.replace(new RegExp(`^.*/${RegExp.escape(alias)}(?=[./])`), cell)
+      const dot = name.lastIndexOf(".")
+      const owner = name.slice(0, Math.max(dot, 0))
+      const spec = name.slice(dot + 1)
+      const own = spec in specs && [cell, project, "session", cell.slice(project.length + 1)].includes(owner)
+      if (dot === -1 && spec in specs) continue
+      const { [spec]: _, ...others } = options.specs as Record<string, unknown>
+      await add({ set: { ...options.set, [name]: value }, ...(own && { specs: others }) })
+    }
+    return plan
+  }
+
+  private async attempt(cell: string, options: CallOptions): Promise<Plan | undefined> {
+    try {
+      return await this.session.plan(cell, options)
+    } catch (thrown) {
+      if (thrown instanceof FurtherError && thrown.kind !== "service") return undefined
+      throw thrown
+    }
+  }
+}
