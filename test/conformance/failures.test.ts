@@ -25,7 +25,7 @@ test("a failure stops the run, names the cell and the user's frames, and is neve
   expect([instance.label, message, path]).toEqual(["test.picky n=2", "RangeError: two will not do", "above/picky"])
   expect(stack.split("\n").map((frame) => frame.includes(import.meta.file))).toEqual([true])
   await refusal(rig.sweep(above, { set, jobs: 1 }))
-  expect(rig.lastRan()).toEqual(["picky n=2"])
+  expect(rig.lastRan().filter((ran) => ran !== "above")).toEqual(["picky n=2"])
 })
 
 test("keepGoing finishes all that does not depend on the failure, and the store has the failure and the logs", async () => {

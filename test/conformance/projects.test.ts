@@ -111,7 +111,7 @@ describe("versions", () => {
   test("archived versions run beside the current one, pinned by range", async () => {
     const compare = comparing({
       now: ref("p.model"),
-      then: ref("p.model", ">=1.2,<2.0"),
+      earlier: ref("p.model", ">=1.2,<2.0"),
       exact: ref("model", "1.1"),
       api: ref("p.model", { api: "^1" }),
     })

@@ -25,7 +25,7 @@ const edge = fc.record({
 })
 
 const node = fc.record({
-  edges: fc.array(edge, { maxLength: 2 }),
+  edges: fc.array(edge, { minLength: 1, maxLength: 3 }),
   subscribes: fc.boolean(),
   kind: fc.constantFrom("cell", "cell", "cell", "resource", "transient"),
   /** Few distinct outputs, so that early cutoff happens often. */
@@ -41,7 +41,7 @@ const setting = fc.record({
 })
 
 const step = fc.record({
-  edit: fc.constantFrom("nothing", "nothing", "code", "release", "force", "lose blobs", "drop a row"),
+  edit: fc.constantFrom("nothing", "code", "code", "release", "release", "force", "lose blobs", "drop a row"),
   cell: fc.nat(),
   value: small,
   fromTop: fc.nat({ max: 1 }),
@@ -51,14 +51,12 @@ const step = fc.record({
 })
 
 export const scenarios = fc.record({
-  nodes: fc
-    .array(node, { minLength: 3, maxLength: 6 })
-    .map((nodes) =>
-      nodes.map((one, index) => ({
-        ...one,
-        edges: index === 0 ? [] : one.edges.map((e) => ({ ...e, to: index - 1 - (e.to % index) })),
-      })),
-    ),
+  nodes: fc.array(node, { minLength: 3, maxLength: 6 }).map((nodes) =>
+    nodes.map((one, index) => ({
+      ...one,
+      edges: index === 0 ? [] : one.edges.map((e) => ({ ...e, to: index - 1 - (e.to % index) })),
+    })),
+  ),
   steps: fc.array(step, { minLength: 4, maxLength: 8 }),
 })
 
@@ -108,6 +106,7 @@ export function evaluate(nodes, world, root, settings, init, assignment, used) {
     if (name !== undefined) used.add(name)
     return chosen[name]
   }
+  // Versions and releases 0 and 1 give the same, so that edits are often harmless.
   const visit = (index, { path, given, fromCaller, below, scope, chosen }) => {
     const { edges, subscribes, kind, modulus } = nodes[index]
     const a =
@@ -144,7 +143,15 @@ export function evaluate(nodes, world, root, settings, init, assignment, used) {
       }[e.kind]()
       seen.push([...new Set(results)])
     }
-    return mix(modulus, index, world.code[index], kind === "resource" ? world.release[index] : null, a, scoped, seen)
+    return mix(
+      modulus,
+      index,
+      world.code[index] >> 1,
+      kind === "resource" ? world.release[index] >> 1 : null,
+      a,
+      scoped,
+      seen,
+    )
   }
   return visit(root, { path: [], chosen: assignment })
 }

@@ -136,7 +136,8 @@ export type InputsOf<F> = { [Name in keyof F]: InputOf<F[Name]> }
 export function captureSite(): Error {
   const limit = Error.stackTraceLimit
   Error.stackTraceLimit = 64
-  const site = new Error()
+  // The time tells a file that was edited after it loaded from one written just before.
+  const site = Object.assign(new Error(), { definedAt: Date.now() })
   Error.stackTraceLimit = limit
   return site
 }

@@ -49,11 +49,15 @@ async function dispatch(argv: readonly string[], defaults: readonly Plugin[]): P
           .at(-1)!
           .replace(/^--config=/, "")
   const wantsHelp = name === undefined || ["help", "--help", "-h"].includes(name)
+  const { log } = console
+  console.log = console.error
   await using session = await openSession({ config }, defaults).catch((thrown: unknown) => {
     // Help and typing slips need no config, but a broken one may be what hides a plugin's command.
     if (wantsHelp || (thrown instanceof FurtherError && thrown.kind === "usage")) return undefined
     throw thrown
   })
+  // What a config prints on loading is no result, but what a plugin's command prints is.
+  console.log = log
   const added = new Map<string, Command>(session?.plugins.flatMap((plugin) => Object.entries(plugin.commands ?? {})))
   if (wantsHelp) return out.line(overview(added))
   const command = added.get(name)

@@ -116,7 +116,9 @@ export class AbstractGraph {
 
   private node(cell: CellNode, arriving: readonly Binding[]): AbstractNode {
     const bindings = arriving.filter(({ path, slot }) => path !== undefined || this.topology.reaches(cell, slot))
-    return this.nodes.getOrInsertComputed(`${cell.id}\n${bindings.map(bindingId).sort().join("\n")}`, () => ({
+    // Two addresses may bring the same value, and each must be seen to arrive.
+    const ids = bindings.map((binding) => `${bindingId(binding)} ${binding.source.name}`)
+    return this.nodes.getOrInsertComputed(`${cell.id}\n${ids.sort().join("\n")}`, () => ({
       id: this.nodes.size,
       cell,
       bindings,

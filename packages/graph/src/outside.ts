@@ -1,3 +1,4 @@
+import { readFreshness, readIncrements } from "@further/cell"
 import { asKind, FurtherError, type Problem, suggest } from "@further/params"
 import { type Axis, type AxisColumn, type Binding, identify, RANK, type Source } from "./bindings.ts"
 import type { DefinitionGraph } from "./definition-graph.ts"
@@ -174,6 +175,8 @@ export class Outside {
         })
       }
       const rank = named.length > 0 ? RANK.instructCell : owner === "*" ? RANK.instructAll : RANK.instructProject
+      // Read here, since there may be no cell to refuse it.
+      if (!asKind(value)) (name === "freshness" ? readFreshness : readIncrements)(value)
       const valueId = identify(value, this.environment.codecs)
       return cells.map((cell) => ({ slot: cell.parameters.get(name)!.slot, rank, value, valueId, source: { origin } }))
     })

@@ -89,6 +89,10 @@ describe("the Instance Tree", () => {
     expect(varied.roots.map(({ axes }) => axes)).toEqual(['{"n":0}', '{"n":1}'])
   })
 
+  test("counts two addresses that bring the same value as both used", () => {
+    expect(listed(tree(diamond, { "top/left/leaf.n": 1, "top/right/leaf.n": 1 }))).toHaveLength(4)
+  })
+
   test("reports bad specs all at once, each with its path", () => {
     const needy = cell({ name: "needy", specs: { k: z.number() }, make })
     const root = cell({

@@ -1,5 +1,4 @@
 import { expect, test } from "bun:test"
-import { isDeepStrictEqual } from "node:util"
 import * as fc from "fast-check"
 import { decode, encode } from "../src/index.ts"
 
@@ -16,9 +15,16 @@ const values = fc.oneof(
 const data = fc.anything({ key, values: [values], withMap: true, withSet: true, maxDepth: 3 })
 const options = { seed: 1, numRuns: 1500 }
 
+/** A value as nested arrays, since deep equality ignores the order of a Map and is confused by its object keys. */
+function spelt(value) {
+  if (typeof value !== "object" || value === null) return [typeof value, value]
+  const parts = Symbol.iterator in value ? [...value] : Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))
+  return [Object.prototype.toString.call(value), value instanceof Date ? value.getTime() : parts.map(spelt)]
+}
+
 test("all plain data comes back as it went in", () => {
   fc.assert(
-    fc.property(data, (value) => void expect(isDeepStrictEqual(decode(encode(value)), value)).toBe(true)),
+    fc.property(data, (value) => void expect(spelt(decode(encode(value)))).toEqual(spelt(value))),
     options,
   )
 })

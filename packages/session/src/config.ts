@@ -1,6 +1,7 @@
 import { existsSync, statSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
 import type { OnCodeChange, Project } from "@further/cell"
+import { importSource } from "@further/fingerprint"
 import { DEFAULT_LIMITS, type Limits } from "@further/graph"
 import { type Codec, FurtherError, messageOf, type Problem, suggest } from "@further/params"
 import { definePlugin, type Plugin } from "./plugin.ts"
@@ -82,7 +83,7 @@ export function findConfig(given?: string): string {
 export async function loadConfig(path: string): Promise<Config> {
   let config: unknown
   try {
-    config = (await import(path)).default
+    config = ((await importSource(path)) as { default?: unknown }).default
   } catch (thrown) {
     if (thrown instanceof FurtherError) throw thrown
     const causes = thrown instanceof AggregateError ? thrown.errors : [thrown]

@@ -73,15 +73,23 @@ export async function planOf(run: Run): Promise<Plan> {
   }
 
   const twins = Map.groupBy([...running.keys()], (task) => task.inputs ?? task.key)
+  // With all that it consumes known, and no twin to take its result from, nothing can spare it.
+  const unavoidable = (task: Task) =>
+    task.verdict === "forced" ||
+    ((task.instance.edges.length === 0 || task.inputs !== null) &&
+      twins.get(task.inputs ?? task.key)?.length === 1 &&
+      !task.traces)
+  const certain = reachFrom(
+    starts.filter((task) => unstored(task) || unavoidable(task)),
+    (task) => pass.tasks.depsOf(task).filter(unstored),
+  )
   const entryOf = async (task: Task): Promise<PlannedInstance> => {
     const runs = running.has(task)
-    const known = task.instance.edges.length === 0 || task.inputs !== null
-    const alone = twins.get(task.inputs ?? task.key)?.length === 1
     const cutoff = foresight.spared.has(task) && task.verdict !== "pending"
     return {
       instance: new InstanceInfo(task.instance),
       status: runs ? "run" : task.result && !unstored(task) ? "cached" : "unneeded",
-      certain: !runs || task.verdict === "forced" || (known && alone && !task.traces),
+      certain: !runs || certain.has(task),
       reason: !runs ? (cutoff ? "early cutoff" : "") : unstored(task) ? "not persisted" : await run.reasons.of(task),
       key: task.key,
       ingredients: task.result ?? ingredientsOf(task, run),

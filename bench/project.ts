@@ -1,0 +1,25 @@
+import { rmSync } from "node:fs"
+import { BIN, Workspace } from "../test/support/workspace.ts"
+import { exec } from "./measure.ts"
+
+const IMPORTS = `import { cell, defineConfig, dyn, incrementing, project, range, vary } from "@further/framework"
+import { z } from "zod"
+`
+
+/** A user's folder whose config defines these cells, run as whole processes. */
+export class BenchProject extends Workspace {
+  constructor(source: string, cells: string) {
+    super({
+      "further.config.ts": `${IMPORTS}${source}\nexport default defineConfig({ projects: [project({ name: "p", cells: [${cells}] })] })\n`,
+    })
+  }
+
+  /** Runs `further run`, checks how many instances it computed, and gives the first result's recorded values. */
+  run(computed: number, ...args: string[]): Record<string, unknown> {
+    const report = JSON.parse(exec([process.execPath, BIN, "run", ...args, "--json"], this.dir).stdout)
+    if (report.computed !== computed) throw new Error(`expected ${computed} computed, but saw ${report.computed}`)
+    return report.results[0].recorded
+  }
+
+  readonly forget = (): void => rmSync(this.path(".further"), { recursive: true, force: true })
+}
