@@ -4,6 +4,7 @@ import type { Mutations } from "./mutations.ts"
 import { isCallee, isWritten, keyOf, memberOn, type Node, words } from "./syntax.ts"
 
 const GLOBAL_OBJECT = words("globalThis global self window")
+const BUILT_IN = words("console process Bun performance Math JSON Object Array Error Date Promise Reflect Atomics")
 const PROTOTYPES = "prototype"
 
 /** Finds the statements that set up what no file declares: globals, built-in prototypes and packages. */
@@ -50,17 +51,12 @@ export class Ambient {
 
   private noteGlobal(reference: Node): void {
     const { names, node } = pathFrom(reference)
-    const [name = ""] = names
-    const onGlobalObject = GLOBAL_OBJECT.has(reference.name) && names.length > 1
-    const called =
-      isCallee(node) &&
-      (onGlobalObject || (this.changes.has(name) && names.length > 1 && isUsedForEffect(reference) && !isBuiltIn(name)))
+    // What a program keeps in a global of its own, it may change through any method.
+    const called = isCallee(node) && names.length > 1 && !BUILT_IN.has(names[0] ?? "") && isUsedForEffect(reference)
     if (!isWritten(node) && !isWrittenByCall(node) && !called) return
     this.changes.getOrInsert(names.includes(PROTOTYPES) ? PROTOTYPES : globalKey(reference), []).push(node)
   }
 }
-
-const isBuiltIn = (name: string): boolean => /^(console|Math|JSON|Object|Array|Error|Date|Promise|Reflect)$/.test(name)
 
 /** The names along `globalThis.a.b`, less the first, and the whole expression. */
 function pathFrom(reference: Node): { names: (string | undefined)[]; node: Node } {

@@ -22,7 +22,7 @@ export class Callers {
     slice.outline.entry(this, "definition", DEFINITION, () => {
       if (link !== "definition") return ["", ...this.whole(0, DEFINITION), ...this.packageCalled(node)]
       const cover = (argument: Node, index: number) =>
-        slice.value(argument, 0, index === 0 ? "code" : "all", DEFINITION)
+        slice.copied(argument, 0, index === 0 ? "code" : "all", DEFINITION)
       return [slice.facts.linker.furtherCallee(node)!, ...node.arguments.map(cover)]
     })
   }
@@ -32,7 +32,7 @@ export class Callers {
     const [options] = link === "definition" ? node.arguments : []
     const name = options?.properties?.findLast((property: Node) => (keyOf(property) ?? "name") === "name")
     const fixed = name && keyOf(name) === "name" && name.value.type === "Literal"
-    if (options && !fixed) this.slice.value(options, 0, ".name", { name: "name", module: undefined })
+    if (options && !fixed) this.slice.value(options, 0, ".name", { name: "name", module: moduleOf(options) })
   }
 
   parameter(pattern: Node, binding: Binding, from: number, view: View, label: Label): number[] {
@@ -57,9 +57,12 @@ export class Callers {
     const spread = given.slice(0, index + 1).some(({ type }) => type === "SpreadElement")
     if (spread || pattern.type === "RestElement") return cover(given)
     const argument = given[index]
-    return argument
-      ? [...defaults, slice.value(argument, step + 1, viewThrough(pattern, binding, view), label)]
-      : defaults
+    if (!argument) return defaults
+    const takenApart = (pattern.left ?? pattern).type !== "Identifier"
+    return [
+      ...defaults,
+      slice[takenApart ? "copied" : "value"](argument, step + 1, viewThrough(pattern, binding, view), label),
+    ]
   }
 
   receiver(use: Node, from: number, label: Label): number[] {

@@ -41,7 +41,9 @@ export class Mutations {
         this.statementsRunning([...assignments, ...this.changesThrough(mentions, depth)], subject.scope)
       if (value && (isFunction(value) || isClass(value))) return find(references.filter(mayChangeFunction), ANY_DEPTH)
       const depth = declaration.type === "TSEnumDeclaration" ? 1 : depthOf(value, this.linker)
-      const found = find(references, depth)
+      // Through a whole namespace, the value lies deeper than its declaration says.
+      const isDeeper = depth > 0 && references.some((one) => this.linker.named(one, true)?.kind !== "binding")
+      const found = find(references, isDeeper ? ANY_DEPTH : depth)
       // Once it is changed at all, it may hold more than it was declared with.
       return found.length > 0 && depth < ANY_DEPTH ? find(references, ANY_DEPTH) : found
     })

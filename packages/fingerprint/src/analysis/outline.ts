@@ -21,7 +21,7 @@ const FORMAT = "further-code-1"
 export class Outline {
   private readonly numbers = new Map<unknown, Map<string, number>>()
   private readonly entries: { readonly label: Label; readonly describe: () => Description }[] = []
-  private readonly lines: string[] = []
+  private readonly lines: Description[] = []
   private readonly texts = new Map<string, Map<Module | undefined, string>>()
 
   /** The number of an entry, which is described later and only once. */
@@ -36,11 +36,22 @@ export class Outline {
     while (this.lines.length < this.entries.length) {
       const { label, describe } = this.entries[this.lines.length]!
       const description = describe()
-      this.lines.push(JSON.stringify(description))
+      this.lines.push(description)
       if (description[0] === "") continue
       const byModule = this.texts.getOrInsertComputed(label.name, () => new Map())
       byModule.set(label.module, (byModule.get(label.module) ?? "") + description[0])
     }
+  }
+
+  /** These entries, and all that refer to them however indirectly. */
+  reaching(entries: Iterable<number>): Set<number> {
+    const referrers = new Map<number, number[]>()
+    for (const [from, [, ...references]] of this.lines.entries()) {
+      for (const to of references) referrers.getOrInsert(to, []).push(from)
+    }
+    const found = new Set(entries)
+    for (const entry of found) for (const from of referrers.get(entry) ?? []) found.add(from)
+    return found
   }
 
   fingerprint(): Fingerprint {
@@ -52,6 +63,6 @@ export class Outline {
         parts.set(key, shortHash((parts.get(key) ?? "") + text))
       }
     }
-    return { hash: sha256([FORMAT, ...this.lines].join("\n")), parts: Object.fromEntries(parts) }
+    return { hash: sha256(FORMAT + JSON.stringify(this.lines)), parts: Object.fromEntries(parts) }
   }
 }

@@ -10,7 +10,8 @@ import { type Mutations, statementAround } from "./mutations.ts"
 import { type Description, type Label, Outline } from "./outline.ts"
 import { isReceiver, NOT_CODE, type Printed } from "./print.ts"
 import type { Binding } from "./scopes.ts"
-import { isCallee, isFunction, keyOf, memberOn, type Node, targetsOf } from "./syntax.ts"
+import { isCallee, keyOf, memberOn, type Node, targetsOf } from "./syntax.ts"
+import { Timing } from "./timing.ts"
 
 /** What all the slices of one analysis share. */
 export interface Facts {
@@ -35,14 +36,13 @@ export class Slice {
   /** The same code may have run several times with other values. */
   repeats = false
   private readonly callers: Callers
-  /** Pieces whose value may depend on when they run. */
-  private readonly evaluated = new Set<Node>()
-  private readonly changes = new Set<Node>()
+  readonly timing: Timing
 
   constructor(
     private readonly chain: CallChain,
     readonly facts: Facts,
   ) {
+    this.timing = new Timing(facts.linker)
     this.callers = new Callers(chain, this)
   }
 
@@ -59,25 +59,27 @@ export class Slice {
     // Then the name decides which of those values a key stands for.
     if (this.repeats) this.callers.name()
     outline.complete()
-    if (this.changes.size > 0) outline.entry(this, "order", setUp, () => ["", ...this.order()])
+    const order = this.timing.order(outline, this.chain.steps)
+    if (order.length > 0) outline.entry(this, "order", setUp, () => [order.join()])
     return outline.fingerprint()
   }
 
   piece(node: Node, step: number, label: Label): number {
-    return this.outline.entry(node, `${step}`, label, () => {
+    const entry = this.outline.entry(node, `${step}`, label, () => {
       const { hash, uses } = this.facts.print(node)
       this.modules.add(moduleOf(node))
-      if (!isFunction(node)) this.evaluated.add(node)
+      if (!this.timing.isTimeless(node)) this.timing.read(node, entry)
       return [hash, ...uses.flatMap((use) => this.use(use, step, label))]
     })
+    return entry
   }
 
   value(node: Node, step: number, view: View, label: Label): number {
     const target = view === "all" ? undefined : this.facts.linker.named(node)
     if (target?.kind === "binding") {
       this.modules.add(moduleOf(node))
-      this.evaluated.add(node)
-      return this.binding(target.binding, step, view)
+      const entry = this.binding(target.binding, step, view)
+      return this.timing.isTimeless(node) ? entry : this.timing.read(node, entry)
     }
     const options = NOT_CODE.has(view.slice(1)) && this.facts.linker.definesCell(node) ? node.arguments[0] : undefined
     if (options) return this.value(options, step, view, label)
@@ -85,13 +87,21 @@ export class Slice {
     return this.outline.entry(node, `${step}${view}`, label, () => this.properties(node, step, view, label))
   }
 
+  /** Covers a value whose properties are read on the spot, as by a spread. */
+  copied(node: Node, step: number, view: View, label: Label): number {
+    const entry = this.value(node, step, view, label)
+    return node.type === "ObjectExpression" ? entry : this.timing.read(node, entry)
+  }
+
   /** Covers statements that change something, and the names that they declare. */
   statements(nodes: readonly Node[], step: number, label: Label): number[] {
     return nodes.flatMap((node) => {
-      this.changes.add(node)
       this.repeats = true
       const declared = node.type === "VariableDeclarator" ? targetsOf(node.id) : node.declares ? [node] : []
-      return [this.piece(node, step, label), ...declared.map(({ declares }) => this.binding(declares, step, "all"))]
+      return [
+        this.timing.change(node, this.piece(node, step, label)),
+        ...declared.map(({ declares }) => this.binding(declares, step, "all")),
+      ]
     })
   }
 
@@ -128,11 +138,11 @@ export class Slice {
       kept.sort((a, b) => (keyOf(a)! < keyOf(b)! ? -1 : +(keyOf(a)! > keyOf(b)!)))
     const cover = (property: Node) =>
       property.type === "SpreadElement"
-        ? this.value(property.argument, step, view, label)
+        ? this.copied(property.argument, step, view, label)
         : this.piece(
             property,
             step,
-            view === "code" ? { name: keyOf(property) ?? label.name, module: undefined } : label,
+            view === "code" ? { name: keyOf(property) ?? label.name, module: moduleOf(object) } : label,
           )
     return ["", ...kept.map(cover)]
   }
@@ -199,13 +209,6 @@ export class Slice {
         )
       }
     }
-  }
-
-  /** For each piece, how many of its file's changing statements come before it. */
-  private order(): number[] {
-    const changes = Map.groupBy(this.changes, moduleOf)
-    const nodes = [...this.evaluated, ...this.chain.steps.map(({ node }) => node)]
-    return nodes.map((node) => changes.get(moduleOf(node))?.filter(({ end }) => end <= node.start).length ?? 0)
   }
 }
 

@@ -2,6 +2,8 @@
 export interface Edit {
   readonly what: string
   readonly reruns: boolean
+  /** It reruns the cell although the result stays the same. */
+  readonly cautious?: boolean
   readonly before: Files
   readonly after: Files
   /** It changes globals, and so cannot share a process with the others. */
@@ -27,6 +29,7 @@ function edit(what: string, reruns: boolean, sources: string | Files): Edit {
 /** An edit that changes the cell's result. */
 export const must = (what: string, sources: string | Files): Edit => edit(what, true, sources)
 export const mustNot = (what: string, sources: string | Files): Edit => edit(what, false, sources)
+export const cautious = (one: Edit): Edit => ({ ...one, cautious: true })
 export const alone = (one: Edit): Edit => ({ ...one, alone: true })
 
 /** The definition of a cell whose result is this expression. */

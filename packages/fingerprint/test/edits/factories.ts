@@ -24,6 +24,26 @@ export const FACTORY = [
     "the order of a factory's parameters",
     `const made = (name, «k, j|j, k») => ${CELL}; export const subject = made(NAME, 1, 2)`,
   ),
+  must(
+    "the order of calls to a factory that counts",
+    `let n = 0; function made(name) { const k = n++; return ${CELL} }\n«made("a"); |»export const subject = made(NAME)«|; made("a")»`,
+  ),
+  must(
+    "when a factory takes its settings apart",
+    `const S = { name: NAME, k: 1 }, made = ({ name, k }) => ${CELL}; «S.k = 2;|» export const subject = made(S); «|S.k = 2»`,
+  ),
+  must(
+    "a factory that changes its argument",
+    `const made = (name, o) => { const k = o.n++; return ${CELL} }, S = { n: 0 }; «|made("a", S);» export const subject = made(NAME, S)`,
+  ),
+  must(
+    "a factory reached through a local helper",
+    `const each = (list, f) => { const out = []; for (const x of list) out.push(f(x)); return out }, name = NAME; export const [subject] = each([«1|2»], (k) => ${CELL})`,
+  ),
+  must(
+    "a method that is a factory",
+    `const kit = { made: (name, k) => ${CELL} }; export const subject = kit.made(NAME, «1|2»)`,
+  ),
   must("a factory's default", `const made = (name, k = «1|2») => ${CELL}; export const subject = made(NAME)`),
   must(
     "a factory's local",

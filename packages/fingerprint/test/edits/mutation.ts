@@ -82,6 +82,46 @@ export const MUTATION = [
     "main.ts": `import { get, set } from "settable"; set(«1|2»)${subject("get()")}`,
     "node_modules/settable/index.js": "let k; export const get = () => k, set = (to) => { k = to }",
   }),
+  must(
+    "a change through a whole namespace",
+    shared('import * as all from "./state.ts"; const key = "T"; all[key].k = «1|2»', "T.k"),
+  ),
+  must("a change through a dynamic import", shared(';(await import("./state.ts")).T.k = «1|2»', "T.k")),
+  must(
+    "the order of an assignment and a spread",
+    `const A = { k: 1 }; «const B = { ...A }; A.k = 2|A.k = 2; const B = { ...A }»${subject("B.k")}`,
+  ),
+  must(
+    "the order of an assignment and a call",
+    `let k = 1; const get = () => k; «const a = get(); k = 2|k = 2; const a = get()»${subject("a")}`,
+  ),
+  must(
+    "a change through a static method",
+    `class C { static k = 0; static set(k) { this.k = k } }\nC.set(«1|2»)${subject("C.k")}`,
+  ),
+  must(
+    "a change through an instance that holds it",
+    table("class H { constructor(t) { this.t = t } }\nconst h = new H(T); h.t.k = «1|2»"),
+  ),
+  must(
+    "a change to what a map hands out",
+    `const m = new Map([["a", []]]); m.get("a").push(«1|2»)${subject('m.get("a")[0]')}`,
+  ),
+  must("a change through a default parameter", table("function set(k, o = T) { o.k = k }\nset(«1|2»)")),
+  must("a change through a local function's result", table("const same = (o) => o; same(T).k = «1|2»")),
+  must("a change made after a promise", table("await Promise.resolve(T).then((o) => { o.k = «1|2» })")),
+  must("a change by a tagged template", table("const set = ([k]) => { T.k = Number(k) }; set`«1|2»`")),
+  must("a change in a static block", table("class C { static { T.k = «1|2» } }")),
+  must("a change in a getter", table("const o = { get x() { return T.k++ } }; «|const y = o.x»")),
+  must(
+    "a change to an object that Object.create inherits from",
+    `const A = { k: 0 }, B = Object.create(A); A.k = «1|2»${subject("B.k")}`,
+  ),
+  must(
+    "a change through a property that was read out",
+    `const A = { in: { k: 0 } }, inner = A.in; A.in.k = «1|2»${subject("inner.k")}`,
+  ),
+  must("a function that is replaced", `function f() { return 0 }\nf = () => «1|2»${subject("f()")}`),
   must("a global", `globalThis.shared = «1|2»${subject("shared")}`),
   must("a push to a global", `globalThis.pushed = []; pushed.push(«1|2»)${subject("globalThis.pushed[0]")}`),
   must("an environment variable set in code", `process.env.EDITED = "«1|2»"${subject("Bun.env.EDITED")}`),

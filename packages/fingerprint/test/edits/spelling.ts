@@ -1,5 +1,5 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these strings are source code
-import { must, mustNot, subject } from "./edit.ts"
+import { cautious, must, mustNot, subject } from "./edit.ts"
 
 const withOption = (option: string) =>
   `import { z } from "zod"
@@ -59,10 +59,7 @@ export const SPELLING = [
     "the order of the options",
     "export const subject = cell({ «name: NAME, |»make: () => ({ value: 1 })«|, name: NAME» })",
   ),
-  must(
-    "the schema of a contribution",
-    `${withOption("contributions: { value: z.number().transform((n) => n + «1|2») }")}`,
-  ),
+  cautious(must("the schema of a contribution", withOption("contributions: { value: z.number().min(«0|1») }"))),
   must(
     "the initial state",
     "export const subject = incrementing({ name: NAME, increments: 1, initial: () => ({ value: «1|2» }), make: ({ previous }) => ({ value: previous.value }) })",
