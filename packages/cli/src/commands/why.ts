@@ -22,7 +22,9 @@ For a stored result it adds the whole lineage. The first few digits of a key wil
     const most = flags.all ? Number.POSITIVE_INFINITY : LISTED
     const lineage = new Map(report.lineage.map((ancestor) => [ancestor.key, ancestor]))
     const shown = report.results.slice(0, most)
-    const blocks = shown.map((result) => explanationLines(result, lineage.get(result.key ?? ""), most))
+    const blocks = shown.map((result) =>
+      explanationLines(result, result.status === "cached" ? lineage.get(result.key!) : undefined, most),
+    )
     if (report.results.length > most) blocks.push([more(report.results.length - most, "results")])
     const stored = shown.filter(({ status }) => status === "cached").map(({ key }) => key!)
     if (stored.length > 0) blocks.push([out.paint("bold", "Lineage"), ...lineageLines(stored, lineage, most)])
@@ -35,14 +37,17 @@ For a stored result it adds the whole lineage. The first few digits of a key wil
 const more = (count: number, what: string) => `… and ${formatCount(count)} more ${what} (--all lists them)`
 const short = (key: string) => key.slice(0, 12)
 
+function verbOf({ status }: Explanation, stored: Ancestor | undefined): string {
+  if (!stored) return status === "spared" ? "would be spared by early cutoff. It has a new key" : "would run"
+  const time = formatTime(stored.createdAt)
+  return stored.reason === "early cutoff"
+    ? `is stored. Early cutoff spared it on ${time}, when it got a new key`
+    : `is stored. It ran on ${time}`
+}
+
 function explanationLines(result: Explanation, stored: Ancestor | undefined, most: number): string[] {
   const { label, certain, comparedWith, causes } = result
-  const verb = !stored
-    ? "would run"
-    : stored.reason === "early cutoff"
-      ? `is stored. It got a new key on ${formatTime(stored.createdAt)}, and early cutoff spared it from running`
-      : `is stored. It ran on ${formatTime(stored.createdAt)}`
-  const lines = [`${out.paint("bold", printable(label))} ${verb}, because:`]
+  const lines = [`${out.paint("bold", printable(label))} ${verbOf(result, stored)}, because:`]
   for (const { cell, text, path, instances } of causes.slice(0, most)) {
     const count = instances > 1 ? ` (${formatCount(instances)} instances)` : ""
     lines.push(`  ${printable(cell)}${count}: ${out.paint("yellow", printable(text))}`)

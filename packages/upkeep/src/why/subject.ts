@@ -13,7 +13,9 @@ export interface Subject {
   /** The stored result; for one that would run, a result under its key that no longer holds. */
   readonly row: ResultRow | undefined
   /** Only for one that would run. */
-  readonly planned?: { readonly entry: PlannedInstance; readonly among: PlanSubjects }
+  readonly planned?: PlannedInstance
+  /** The plan that it is part of, which may know results that are not stored yet. */
+  readonly among?: PlanSubjects
 }
 
 export function storedSubject(row: ResultRow): Subject {
@@ -52,14 +54,15 @@ export class PlanSubjects {
 
   private build(entry: PlannedInstance): Subject {
     const { instance, status, row, reason } = entry
-    if (status === "cached") return storedSubject(row!)
+    if (status === "cached") return { ...storedSubject(row!), among: this }
     return {
       label: instance.label,
       ingredients: entry.ingredients ?? this.unkeyed(entry),
       keyed: entry.ingredients !== undefined,
       reason,
       row,
-      planned: { entry, among: this },
+      planned: entry,
+      among: this,
     }
   }
 

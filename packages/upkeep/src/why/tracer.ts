@@ -76,7 +76,8 @@ export class Tracer {
       if (kind === "dependency" || kind === "call") await this.followEdge(step, difference, before!)
       else this.note(step, findingOf(difference, await this.partsOf(subject, difference)))
     }
-    const running = planned?.among.runningBeneath(planned.entry).filter((other) => other.reason !== "not persisted")
+    const running =
+      planned && subject.among!.runningBeneath(planned).filter((other) => other.reason !== "not persisted")
     for (const other of running ?? []) this.follow(other, undefined, step)
 
     if (!before && (planned || !(await this.noteRemade(step, undefined))))
@@ -84,7 +85,7 @@ export class Tracer {
     if (!before || found.length > 0 || running?.length) return
     if (planned && (await this.followCalls(step, before))) return
     if (await this.noteRemade(step, before)) return
-    const queries = before.trace?.includes('"sql":') || planned?.entry.edges.some(({ kind }) => kind === "query")
+    const queries = before.trace?.includes('"sql":') || planned?.edges.some(({ kind }) => kind === "query")
     this.note(step, { kind: queries ? "query" : before.trace ? "call" : "recomputed", text: reason })
   }
 
@@ -103,7 +104,7 @@ export class Tracer {
     const lost = await Promise.all([...was.difference(is)].map(async (key) => ({ key, row: await earlier.row(key) })))
     const gained = await Promise.all(
       [...is.difference(was)].map(async (key) => {
-        const planned = step.subject.planned?.among.withKey(key)
+        const planned = step.subject.among?.withKey(key)
         const row = planned ? undefined : await earlier.row(key)
         return { key, subject: planned ?? (row && storedSubject(row)) }
       }),

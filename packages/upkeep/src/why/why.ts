@@ -15,7 +15,8 @@ import { type Sources, Tracer } from "./tracer.ts"
 export interface Explanation extends Omit<ResultName, "key"> {
   /** Null until something beneath it has run. */
   readonly key: string | null
-  readonly status: "run" | "cached"
+  /** `spared`: it has a new key, under which early cutoff would file an earlier result. */
+  readonly status: "run" | "cached" | "spared"
   /** False for one to run that early cutoff may yet spare. */
   readonly certain: boolean
   /** The short reason of the plan, or of the run that made it. */
@@ -57,12 +58,12 @@ async function explain(subject: Subject, sources: Sources): Promise<Explanation>
   const { label, ingredients, planned, row, reason } = subject
   const { comparedWith, causes } = await new Tracer(sources).trace(subject)
   return {
-    key: (planned ? planned.entry.key : row?.key) ?? null,
+    key: (planned ? planned.key : row?.key) ?? null,
     cell: ingredients.cell,
     specs: JSON.parse(ingredients.specs),
     label,
-    status: planned ? "run" : "cached",
-    certain: planned?.entry.certain ?? true,
+    status: planned ? "run" : (await sources.earlier.row(row!.key)) ? "cached" : "spared",
+    certain: planned?.certain ?? true,
     reason,
     comparedWith: comparedWith ? { ...nameOf(comparedWith), createdAt: comparedWith.createdAt } : null,
     causes,
