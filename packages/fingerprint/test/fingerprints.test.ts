@@ -109,6 +109,17 @@ test("a long chain of helpers does not overflow the stack", async () => {
   expect((await probe(workspace)).prints).toEqual(prints)
 })
 
+test("a file that does not parse spoils only the fingerprints that reach it", async () => {
+  using workspace = new Workspace({
+    "index.ts": `${IMPORT}export const subjects = [
+      cell({ name: "a", make: () => ({}) }), cell({ name: "b", make: () => import("./broken.ts") })]`,
+    "broken.ts": "export const = (",
+  })
+  const [first, second] = [(await probe(workspace)).prints, (await probe(workspace)).prints]
+  expect(second[0]).toEqual(first[0]!)
+  expect(second[1]!.hash).not.toBe(first[1]!.hash)
+})
+
 const script = (k: number, value: number) =>
   `${PRELUDE}${IMPORT}const k = ${k}; console.log(JSON.stringify(print([cell({ name: "a", make: () => ({ k, v: ${value} }) })])[0]))`
 

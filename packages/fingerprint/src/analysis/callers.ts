@@ -1,4 +1,5 @@
 import { type CallChain, callbackOf } from "./call-chain.ts"
+import { conditionsOf, isInLoop } from "./conditions.ts"
 import { moduleOf } from "./modules.ts"
 import type { Label } from "./outline.ts"
 import { receiverOf } from "./print.ts"
@@ -27,8 +28,14 @@ export class Callers {
     })
   }
 
-  name(): void {
-    const { node, link } = this.chain.steps[0]!
+  /** Covers what picks this cell's turn of a loop: its name, and the conditions under which it is made. */
+  turn(): void {
+    const { steps } = this.chain
+    const outermost = steps.findLastIndex(({ node }, step) => isInLoop(node) || steps[step + 1]?.link === "callback")
+    for (const [step, { node }] of steps.slice(0, outermost + 1).entries()) {
+      for (const condition of conditionsOf(node)) this.slice.piece(condition, step, DEFINITION)
+    }
+    const { node, link } = steps[0]!
     const [options] = link === "definition" ? node.arguments : []
     const name = options?.properties?.findLast((property: Node) => (keyOf(property) ?? "name") === "name")
     const fixed = name && keyOf(name) === "name" && name.value.type === "Literal"

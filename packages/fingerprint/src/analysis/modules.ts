@@ -20,6 +20,10 @@ export type Origin =
   | { readonly kind: "package"; readonly file: string | null }
 
 const CODE = /\.[cm]?[jt]sx?$|\[eval\]$/
+const NOT_CODE = {
+  program: undefined,
+  names: { requests: [], bindings: [], globals: [], exports: new Map(), stars: [] } satisfies Names,
+}
 const DATA_LOADERS = /^(text|file|json|jsonc|toml|yaml|sqlite)$/
 
 /** Sessions in one process mostly look at the same files. */
@@ -103,14 +107,22 @@ export class Modules {
     const known = parsed.get(file)
     if (known && known.source?.stamp === source?.stamp) return known
     const text = source && isCode(file) ? source.bytes.toString().replace(/^\uFEFF/, "") : undefined
-    const program = text === undefined ? undefined : parse(file, text)
-    const names = program
-      ? resolveNames(program)
-      : { requests: [], bindings: [], globals: [], exports: new Map(), stars: [] }
+    const { program, names } = (text !== undefined && understand(file, text)) || NOT_CODE
     const module = { ...names, file, source, program, text: text ?? "" }
     if (program) program.module = module
     parsed.set(file, module)
     return module
+  }
+}
+
+function understand(file: string, text: string): { program: Node; names: Names } | undefined {
+  try {
+    const program = parse(file, text)
+    return program && { program, names: resolveNames(program) }
+  } catch (thrown) {
+    // Generated code can nest deeper than the stack allows. It must not stop the cells that do not reach it.
+    if (thrown instanceof RangeError) return undefined
+    throw thrown
   }
 }
 

@@ -1,10 +1,10 @@
+import { exits, guardsOf } from "./conditions.ts"
 import { Flow } from "./flow.ts"
 import { depthOf, isWrittenByCall } from "./harmless.ts"
 import { initialValue, type Linker } from "./linker.ts"
 import { type Module, moduleOf } from "./modules.ts"
 import { type Binding, isBlock } from "./scopes.ts"
 import {
-  children,
   contains,
   isCall,
   isCallee,
@@ -21,7 +21,6 @@ import {
 const ANY_DEPTH = Number.POSITIVE_INFINITY
 const RUN_BY_FURTHER = words("make initial release calls")
 const HOLDERS = words("Property ObjectExpression ArrayExpression SpreadElement MethodDefinition ClassBody")
-const EXITS = words("ReturnStatement BreakStatement ContinueStatement ThrowStatement")
 
 /** Finds the statements that may change a value between its declaration and the run of a cell. */
 export class Mutations {
@@ -34,11 +33,13 @@ export class Mutations {
     return this.known.getOrInsertComputed(subject, () => {
       const references = this.linker.referencesTo(subject)
       if (!("scope" in subject)) return this.statementsRunning(this.changesThrough(references, ANY_DEPTH))
-      const assignments = references.filter(isWritten)
       const declaration = subject.declarations[0]!
       const value = initialValue(declaration)
+      // The `get` or `map` of a home-made object need not be as harmless as the built-in ones.
+      const isHomeMade = value?.type === "ObjectExpression" || (value?.type === "NewExpression" && !value.callee.global)
+      const direct = references.filter((one) => isWritten(one) || (isHomeMade && isCallee(memberOn(one) ?? one)))
       const find = (mentions: Node[], depth: number) =>
-        this.statementsRunning([...assignments, ...this.changesThrough(mentions, depth)], subject.scope)
+        this.statementsRunning([...direct, ...this.changesThrough(mentions, depth)], subject.scope)
       if (value && (isFunction(value) || isClass(value))) return find(references.filter(mayChangeFunction), ANY_DEPTH)
       const depth = declaration.type === "TSEnumDeclaration" ? 1 : depthOf(value, this.linker)
       // Through a whole namespace, the value lies deeper than its declaration says.
@@ -147,15 +148,4 @@ function functionReturning(statement: Node): Node | undefined {
   return isFunction(statement.parent.parent ?? statement.parent) && exits(statement)
     ? statement.parent.parent
     : undefined
-}
-
-/** Earlier statements of the same block that may keep this one from running. */
-function guardsOf(statement: Node): Node[] {
-  const own = statement.type === "VariableDeclarator" ? statement.parent : statement
-  const siblings: Node[] = own.parent.type === "BlockStatement" ? own.parent.body : []
-  return siblings.filter((sibling) => sibling.start < own.start && exits(sibling))
-}
-
-function exits(node: Node): boolean {
-  return EXITS.has(node.type) || (!isFunction(node) && children(node).some(exits))
 }

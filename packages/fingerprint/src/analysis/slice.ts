@@ -56,8 +56,7 @@ export class Slice {
       this.bareImports(module, setUp)
       outline.complete()
     }
-    // Then the name decides which of those values a key stands for.
-    if (this.repeats) this.callers.name()
+    if (this.repeats) this.callers.turn()
     outline.complete()
     const order = this.timing.order(outline, this.chain.steps)
     if (order.length > 0) outline.entry(this, "order", setUp, () => [order.join()])

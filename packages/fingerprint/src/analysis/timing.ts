@@ -34,7 +34,7 @@ export class Timing {
     return target?.kind === "binding" && !target.binding.references.some(isWritten)
   }
 
-  /** For each read of something that changes, how many of its file's changes come before it. */
+  /** For each read of something that changes, how many of the changes come before it. */
   order(outline: Outline, steps: readonly Step[]): number[] {
     if (this.changes.size === 0) return []
     const changing = outline.reaching(this.changes.keys())
@@ -43,9 +43,11 @@ export class Timing {
     const within = new Set(reads.map(enclosingFunction))
     const innermost = steps.findIndex(({ node }) => within.has(enclosingFunction(node)))
     const calls = innermost < 0 ? [] : steps.slice(innermost + 1).map(({ node }) => node)
-    const changes = Map.groupBy(new Set(this.changes.values()), moduleOf)
-    return [...reads, ...calls].map(
-      (node) => changes.get(moduleOf(node))?.filter(({ end }) => end <= node.start).length ?? 0,
-    )
+    const rank = (node: Node) => this.linker.modules.order.get(moduleOf(node))!
+    const changes = [...new Set(this.changes.values())].map((node) => ({ file: rank(node), end: node.end }))
+    return [...reads, ...calls].map((node) => {
+      const own = rank(node)
+      return changes.filter(({ file, end }) => file < own || (file === own && end <= node.start)).length
+    })
   }
 }

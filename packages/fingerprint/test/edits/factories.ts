@@ -141,6 +141,18 @@ export const FACTORY = [
     "a list of options under map",
     "export const [subject] = [{ name: NAME, make: () => ({ value: «1|2» }) }].map((options) => cell(options))",
   ),
+  must(
+    "the condition that picks a turn of a loop",
+    `const cells = [], name = NAME; for (const k of [1, 2]) if (k === «1|2») cells.push(${CELL})${picked("cells")}`,
+  ),
+  must(
+    "the turn of a loop that is skipped",
+    `const cells = [], name = NAME; for (const k of [1, 2]) { if (k === «1|2») continue; cells.push(${CELL}) }${picked("cells")}`,
+  ),
+  must(
+    "the condition within flatMap",
+    `const name = NAME; export const [subject] = [1, 2].flatMap((k) => (k === «1|2» ? [${CELL}] : []))`,
+  ),
   must("a reduce", `export const subject = [«1|2»].reduce((name, k) => ${CELL}, NAME)`),
   mustNot(
     "a longer list, when make does not read it",

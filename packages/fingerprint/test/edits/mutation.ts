@@ -122,6 +122,17 @@ export const MUTATION = [
     `const A = { in: { k: 0 } }, inner = A.in; A.in.k = «1|2»${subject("inner.k")}`,
   ),
   must("a function that is replaced", `function f() { return 0 }\nf = () => «1|2»${subject("f()")}`),
+  must(
+    "a method named like a harmless one",
+    `class B { k = 0; with(k) { this.k = k } }\nconst b = new B(); b.with(«1|2»)${subject("b.k")}`,
+  ),
+  must(
+    "the order of a module that reads and one that assigns",
+    shared('«import { copy } from "./a.ts"; import "./b.ts"|import "./b.ts"; import { copy } from "./a.ts"»', "copy", {
+      "a.ts": 'import { T } from "./state.ts"; export const copy = T.k',
+      "b.ts": 'import { T } from "./state.ts"; T.k = 2',
+    }),
+  ),
   must("a global", `globalThis.shared = «1|2»${subject("shared")}`),
   must("a push to a global", `globalThis.pushed = []; pushed.push(«1|2»)${subject("globalThis.pushed[0]")}`),
   must("an environment variable set in code", `process.env.EDITED = "«1|2»"${subject("Bun.env.EDITED")}`),
