@@ -3,6 +3,7 @@ import { defaults } from "./defaults.ts"
 
 export {
   type Cell,
+  type Container,
   type Contributions,
   cell,
   type Freshness,
@@ -62,6 +63,7 @@ export {
   type SessionEvent,
   type SessionOptions,
 } from "@further/session"
+export { databaseCell, sqlCell } from "@further/sql"
 
 /** Opens a session, on the embedded store unless the config's plugins give another. Declare it with `await using`. */
 export function openSession(options: SessionOptions = {}): Promise<Session> {

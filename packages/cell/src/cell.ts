@@ -18,6 +18,17 @@ export interface Retries {
   readonly factor?: number
 }
 
+/** An image, and what a container of it gets. */
+export interface Container {
+  readonly image: string
+  /** In bytes, or as text such as `"512m"` or `"4g"`. */
+  readonly memory?: number | string
+  readonly cpus?: number
+  readonly gpus?: number | "all"
+  /** There is none unless this is set. */
+  readonly network?: boolean
+}
+
 /** What `make` receives. */
 export interface MakeContext<Specs = Loose, Opts = Loose, Dependencies = Loose> {
   readonly specs: Specs
@@ -68,7 +79,10 @@ export interface CellOptions<S extends Fields, O extends Fields, R extends Requi
   readonly onCodeChange?: OnCodeChange
   /** Packages whose installed versions are part of the key. */
   readonly libraries?: readonly string[]
-  /** Plain data that is part of the key: what `make` captures from outside its source, such as a factory's settings. */
+  /**
+   * Plain data that is part of the key: what `make` captures from outside its source, such as a factory's settings. A
+   * function is asked once a call, with `{ dir }`, and may be async.
+   */
   readonly constants?: unknown
   /** `false` keeps the contributions in memory for the call, and never encodes or hashes them. */
   readonly persist?: boolean
@@ -77,6 +91,14 @@ export interface CellOptions<S extends Fields, O extends Fields, R extends Requi
   readonly retries?: number | Retries
   /** The longest that one attempt may take. */
   readonly timeout?: Duration
+  /** Where it runs: the session's mode, or a lesser one on the same branch. */
+  readonly mode?: string
+  /** `false` runs it inline in any mode, for a cell that manages parallel work itself. */
+  readonly inParallel?: boolean
+  /** How much of each of the config's `pools` it holds while it runs. */
+  readonly pools?: Readonly<Record<string, number>>
+  /** Runs it in a container, whose image id is part of the key. `false` keeps it out of its project's. */
+  readonly container?: string | Container | false
 }
 
 /** What a resource's `release` receives. */

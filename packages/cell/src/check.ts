@@ -10,10 +10,10 @@ const NAME_HINT = "use letters, digits, _ and -"
 const ON_CODE_CHANGE = ["warn", "error", "rerun", "ignore"]
 
 const CELL_OPTIONS = `name description specs opts requires calls make contributions logicVersion apiVersion revision
-  onCodeChange libraries constants persist memoize retries timeout`.split(/\s+/)
+  onCodeChange libraries constants persist memoize retries timeout mode inParallel pools container`.split(/\s+/)
 const CELL_INTERNALS = ["kind", "site", "resource", "series", "readsHistory"]
 const PROJECT_OPTIONS = `name description version cells archived specs opts calls inits freshness onCodeChange
-  libraries codecs`.split(/\s+/)
+  libraries codecs mode container`.split(/\s+/)
 
 /** Bun runs TypeScript without checking it, so what the types forbid is checked again here. */
 class Checker {
@@ -67,6 +67,11 @@ class Checker {
   common(options: Cell | Project): void {
     const { name, specs, opts, onCodeChange, libraries } = options
     this.name("name", name)
+    const { container } = options
+    if (container && typeof container !== "string") {
+      this.options(container, ["image", "memory", "cpus", "gpus", "network"], [])
+      this.expect(typeof container.image === "string", "has a `container` without an `image`")
+    }
     this.fields("spec", specs)
     this.fields("opt", opts)
     for (const shared of Object.keys(opts ?? {}).filter((opt) => Object.hasOwn(specs ?? {}, opt))) {
@@ -101,6 +106,12 @@ export function checkCell(cell: Cell, fullName: string): Problem[] {
     check.expect(Number.isInteger(times) && times >= 0, "has bad `retries`", "write 3, or { times: 3, delay: '1s' }")
     if (typeof retries === "object") check.reads("retries.delay", retries.delay, readDuration)
   }
+  const amounts = Object.values(cell.pools ?? {})
+  check.expect(
+    amounts.every((amount) => Number.isInteger(amount) && amount > 0),
+    "has bad `pools`",
+    "write whole numbers by name: { gpu: 1 }",
+  )
   check.reads("timeout", cell.timeout, readDuration)
   if (cell.persist === false) {
     check.expect(cell.memoize !== false, "has both `persist` and `memoize` off", "its result must be kept somewhere")

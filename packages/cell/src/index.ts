@@ -14,6 +14,7 @@ export {
 export {
   type Cell,
   type CellOptions,
+  type Container,
   cell,
   defineCell,
   type IncrementContext,

@@ -1,5 +1,5 @@
 import type { Codec, Fields } from "@further/params"
-import { type Cell, captureSite, type OnCodeChange } from "./cell.ts"
+import { type Cell, type Container, captureSite, type OnCodeChange } from "./cell.ts"
 import type { Freshness, Increments } from "./instructions.ts"
 
 type Values = Readonly<Record<string, unknown>>
@@ -61,6 +61,10 @@ export interface ProjectOptions {
   /** Packages whose installed versions are part of the key of each of its cells. */
   readonly libraries?: readonly string[]
   readonly codecs?: readonly Codec[]
+  /** For those of its cells that name none. */
+  readonly mode?: string
+  /** For those of its cells that name none. */
+  readonly container?: string | Container
 }
 
 /** A namespace of cells with shared parameters. */

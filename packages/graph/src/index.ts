@@ -5,6 +5,7 @@ export type { EdgeKind, EdgeQuery, Values } from "./edge-call.ts"
 export type { InitSet } from "./inits.ts"
 export { addressOf, type Combination, type Edge, type Instance, type LateEdge, type Targets } from "./instance.ts"
 export { InstanceTree, type Root } from "./instance-tree.ts"
+export { checkPlacement, chosenMode } from "./modes.ts"
 export type { CellNode, Parameter, ProjectNode } from "./nodes.ts"
 export {
   DEFAULT_LIMITS,

@@ -15,7 +15,7 @@ export interface Ingredients {
   readonly specs: string
   /** JSON: a `Link` for each static alias. */
   readonly deps: string
-  /** Canonical JSON of whatever else is identity: `libraries`, `constants`, and `code` under `onCodeChange: "rerun"`. */
+  /** Canonical JSON of whatever else is identity: `libraries`, `constants`, `image`, and `code` under `onCodeChange: "rerun"`. */
   readonly extras: string | null
   /** For a resource. */
   readonly release: string | null

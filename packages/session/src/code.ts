@@ -1,8 +1,9 @@
 import { existsSync, readFileSync } from "node:fs"
 import { dirname, join } from "node:path"
-import type { Cell, OnCodeChange } from "@further/cell"
+import type { Cell, Container, OnCodeChange } from "@further/cell"
 import { definingFile, type Fingerprint, fingerprints } from "@further/fingerprint"
 import type { CellNode, DefinitionGraph } from "@further/graph"
+import { sha256 } from "@further/memo"
 import { type Codecs, encode, FurtherError } from "@further/params"
 import type { Config } from "./config.ts"
 
@@ -11,8 +12,15 @@ export interface Code {
   /** Undefined for a versioned cell that ignores changes. */
   readonly fingerprint: Fingerprint | undefined
   readonly onCodeChange: OnCodeChange
-  /** Tracked libraries and constants, as fields of canonical JSON in sorted order. */
+  /** Tracked libraries and constants, as fields of canonical JSON. */
   readonly extras: readonly string[]
+  /** All of the above in one hash, for comparing two processes' code. */
+  readonly digest: string
+}
+
+export function containerOf({ cell, project }: CellNode): Container | undefined {
+  const container = cell.container ?? project.project.container
+  return typeof container === "string" ? { image: container } : container || undefined
 }
 
 /** Finds each cell's fingerprint and library versions, once a session. */
@@ -48,13 +56,15 @@ export class CodeReader {
       const names = [...(project.project.libraries ?? []), ...(cell.libraries ?? [])]
       const libraries = Object.fromEntries(names.map((name) => [name, this.versionOf(name, node)]))
       const extras: string[] = []
-      if (cell.constants !== undefined) {
+      if (cell.constants !== undefined && typeof cell.constants !== "function") {
         extras.push(
           `"constants":${encode(cell.constants, { codecs: this.codecs, what: `the \`constants\` of ${label}` })}`,
         )
       }
       if (names.length > 0) extras.push(`"libraries":${encode(libraries)}`)
-      return { fingerprint: this.prints.get(cell), onCodeChange: this.policyOf(node), extras }
+      const fingerprint = this.prints.get(cell)
+      const digest = sha256(JSON.stringify([cell.logicVersion, fingerprint?.hash, extras]))
+      return { fingerprint, onCodeChange: this.policyOf(node), extras, digest }
     })
   }
 

@@ -15,8 +15,10 @@ export interface Config {
   readonly storeDir?: string
   /** `inline` by default. */
   readonly mode?: string
-  /** How many cells may run at once. By default the number of cores, and at least 4. */
+  /** How many cells may run at once. By default the number of cores; inline, at least 4. */
   readonly jobs?: number
+  /** How much there is of each scarce thing that cells name under `pools`, such as `{ gpu: 1, api: 4 }`. */
+  readonly pools?: Readonly<Record<string, number>>
   readonly limits?: Partial<Limits>
   /** For cells and projects that do not say. `warn` by default. */
   readonly onCodeChange?: OnCodeChange
@@ -26,7 +28,7 @@ export interface Config {
 }
 
 const CONFIG_FILE = "further.config.ts"
-const FIELDS = "projects plugins storeDir mode jobs limits onCodeChange codecs trust".split(" ")
+const FIELDS = "projects plugins storeDir mode jobs pools limits onCodeChange codecs trust".split(" ")
 
 /** Gives a config its type. */
 export function defineConfig(config: Config): Config {

@@ -8,6 +8,7 @@ export interface Difference {
     | "code"
     | "library"
     | "constants"
+    | "image"
     | "release"
     | "spec"
     | "dependency"
@@ -42,6 +43,7 @@ export function differences(before: Ingredients, after: Ingredients): Difference
     found.push({ kind: "code", before: before.code, after: after.code })
   found.push(...differingFields("library", old.libraries as Fields, fresh.libraries as Fields))
   compare("constants", old.constants, fresh.constants)
+  compare("image", old.image, fresh.image)
   if (before.specs !== after.specs)
     found.push(...differingFields("spec", JSON.parse(before.specs), JSON.parse(after.specs)))
   compare("release", before.release, after.release)
@@ -90,6 +92,8 @@ export function showDifference({ kind, name, before, after }: Difference, parts:
       return `${name} ${before ?? "untracked"} → ${after ?? "untracked"}`
     case "constants":
       return "constants changed"
+    case "image":
+      return "container image changed"
     case "spec":
       return `${name}: ${show(before)} → ${show(after)}`
     case "release":

@@ -19,6 +19,10 @@ export interface SessionOptions extends Partial<Config> {
 
 /** Opens a session whose `defaults` give the services that the config's own plugins do not. */
 export async function openSession(options: SessionOptions = {}, defaults: readonly Plugin[] = []): Promise<Session> {
+  return new Session(await openServices(options, defaults))
+}
+
+export async function openServices(options: SessionOptions, defaults: readonly Plugin[]): Promise<Services> {
   const { config: given, dir, onEvent = printNoticesAndLogs, now = Date.now, ...fields } = options
   const path =
     typeof given === "object" || (given === undefined && fields.projects) ? undefined : findConfig(given ?? dir)
@@ -27,8 +31,14 @@ export async function openSession(options: SessionOptions = {}, defaults: readon
   const config = { ...loaded, ...overrides, plugins: [...(loaded?.plugins ?? []), ...(fields.plugins ?? [])] } as Config
   checkConfig(config)
   const plugins = [...defaults, ...config.plugins!]
-  const services = new Services(config, plugins, resolve(dir ?? (path === undefined ? "." : dirname(path))), now)
+  const services = new Services(
+    config,
+    plugins,
+    resolve(dir ?? (path === undefined ? "." : dirname(path))),
+    now,
+    fields.projects ? undefined : path,
+  )
   for (const listener of [onEvent, ...plugins.map((plugin) => plugin.onEvent)])
     if (listener) services.listeners.add(listener)
-  return new Session(services)
+  return services
 }

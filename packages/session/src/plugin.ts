@@ -2,7 +2,7 @@ import type { BlobStore, Catalog } from "@further/memo"
 import { type Codec, FurtherError, suggest } from "@further/params"
 import type { Listener } from "./events.ts"
 import type { History } from "./history.ts"
-import type { Executor } from "./job/job.ts"
+import type { ContainerExecutor, Executor } from "./job/job.ts"
 import type { Session } from "./session.ts"
 
 /** What a plugin learns about the session that opens it. */
@@ -11,6 +11,8 @@ export interface PluginContext {
   readonly dir: string
   /** The folder for all that Further keeps on this machine: `.further` in `dir`, unless the config names another. */
   readonly storeDir: string
+  /** The config file, which workers load. Undefined when the projects were given in a program. */
+  readonly configPath?: string | undefined
   /** True for `plan` and the like: the plugin must create and change nothing, and a store not yet made reads as empty. */
   readonly readOnly: boolean
 }
@@ -44,6 +46,8 @@ export interface Plugin {
   readonly layer?: AnyLayer
   /** By the name of the mode that each runs. */
   readonly executors?: Readonly<Record<string, Opener<Executor>>>
+  /** Runs the cells that name a `container`. */
+  readonly containers?: Opener<ContainerExecutor>
   /** Answers SQL over the history. */
   readonly history?: Opener<History>
   readonly codecs?: readonly Codec[]
@@ -52,7 +56,8 @@ export interface Plugin {
   readonly onEvent?: Listener
 }
 
-const FIELDS = "name catalog blobs wrapCatalog wrapBlobs layer executors history codecs commands onEvent".split(" ")
+const FIELDS =
+  "name catalog blobs wrapCatalog wrapBlobs layer executors containers history codecs commands onEvent".split(" ")
 
 /** Defines a plugin, for `defineConfig({ plugins })`. */
 export function definePlugin(plugin: Plugin): Plugin {

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os"
 import { resolve } from "node:path"
 import type { Callable } from "@further/cell"
-import { AbstractGraph, DEFAULT_LIMITS, InstanceTree, type Limits } from "@further/graph"
+import { AbstractGraph, checkPlacement, DEFAULT_LIMITS, InstanceTree, type Limits } from "@further/graph"
 import { asKind, encode, FurtherError, showValue } from "@further/params"
 import { type CallOptions, checkOptions, mergeOptions, requestOf } from "./call-options.ts"
 import { type Call, Decisions } from "./engine/run.ts"
@@ -33,12 +33,17 @@ export async function prepareCall(
   const graph = new AbstractGraph(definition, request, environment)
   const tree = new InstanceTree(graph)
 
-  const jobs = options.jobs ?? graph.frameworkOpt("jobs") ?? config.jobs ?? Math.max(4, availableParallelism())
+  const mode = `${options.mode ?? graph.frameworkOpt("mode") ?? config.mode ?? "inline"}`
+  services.checkMode(mode)
+  checkPlacement(graph.topology.beneath(graph.topology.root), mode, config.pools ?? {})
+  const jobs =
+    options.jobs ??
+    graph.frameworkOpt("jobs") ??
+    config.jobs ??
+    Math.max(mode === "inline" ? 4 : 1, availableParallelism())
   if (typeof jobs !== "number" || !(jobs >= 1) || Math.floor(jobs) !== jobs) {
     throw new FurtherError("usage", { message: `jobs is ${jobs}`, hint: "give a whole number, 1 or more" })
   }
-  const mode = `${options.mode ?? graph.frameworkOpt("mode") ?? config.mode ?? "inline"}`
-  services.checkMode(mode)
   const { onEvent } = options
   return {
     tree,

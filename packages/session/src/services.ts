@@ -8,7 +8,7 @@ import { Identities } from "./engine/identities.ts"
 import type { Listener } from "./events.ts"
 import { initsOf } from "./files/project-inits.ts"
 import type { History, HistoryView } from "./history.ts"
-import type { Executor, JobHost } from "./job/job.ts"
+import type { ContainerExecutor, Executor, JobHost } from "./job/job.ts"
 import type { Plugin, PluginContext } from "./plugin.ts"
 import { openStore, type Store } from "./store.ts"
 import { makeTempDir } from "./temp-dir.ts"
@@ -28,6 +28,7 @@ export class Services {
   private readonly executors = new Map<string, Promise<Executor>>()
   private store: Promise<Store> | undefined
   private openHistory: Promise<History> | undefined
+  private openContainers: Promise<ContainerExecutor> | undefined
   private tempDir: string | undefined
   private closed: Promise<void> | undefined
 
@@ -36,6 +37,7 @@ export class Services {
     readonly plugins: readonly Plugin[],
     dir: string,
     readonly now: () => number,
+    private readonly configPath: string | undefined,
   ) {
     this.definition = new DefinitionGraph(config.projects)
     this.trust = new Trust({ ...config, plugins }, this.definition)
@@ -86,8 +88,22 @@ export class Services {
   }
 
   executor(mode: string): Promise<Executor> {
+    this.checkMode(mode)
     const open = this.plugins.findLast((plugin) => plugin.executors?.[mode])!.executors![mode]!
     return this.executors.getOrInsertComputed(mode, async () => open(this.context(false)))
+  }
+
+  async containers(): Promise<ContainerExecutor> {
+    const open = this.plugins.findLast((plugin) => plugin.containers)?.containers
+    if (!open) {
+      const hint = "add execDocker() from @further/framework/exec-docker to `plugins`"
+      throw new FurtherError("definition", {
+        message: "a cell names a `container`, but no plugin runs containers",
+        hint,
+      })
+    }
+    this.openContainers ??= (async () => open(this.context(false)))()
+    return this.openContainers
   }
 
   async history(): Promise<History> {
@@ -105,7 +121,7 @@ export class Services {
   async viewOf({ content, catalog }: Store, readOnly: boolean): Promise<HistoryView> {
     const { definition, reader } = this
     reader.prepare(definition.cells, readOnly)
-    const identities = await Identities.load(definition.cells, reader, catalog)
+    const identities = await Identities.load(definition.cells, this, catalog, true)
     return {
       content,
       definition,
@@ -120,7 +136,7 @@ export class Services {
       this.closer.abort(new FurtherError("interrupted", "the session was closed"))
       await Promise.allSettled(this.underWay)
       try {
-        for (const service of [...this.executors.values(), this.openHistory, this.store]) {
+        for (const service of [...this.executors.values(), this.openContainers, this.openHistory, this.store]) {
           await (await service?.catch(() => undefined))?.close()
         }
       } finally {
@@ -131,7 +147,7 @@ export class Services {
   }
 
   private context(readOnly: boolean): PluginContext {
-    return { dir: this.folders.dir, storeDir: this.storeDir, readOnly }
+    return { dir: this.folders.dir, storeDir: this.storeDir, configPath: this.configPath, readOnly }
   }
 
   private writable(): Promise<Store> {

@@ -3,8 +3,9 @@ import type { Edge, Targets, Values } from "@further/graph"
 import type { BlobReader, Content } from "@further/memo"
 import { type Codecs, decode, FurtherError } from "@further/params"
 import { InstanceInfo } from "../events.ts"
-import type { Delivery, Executor, Input, Job, JobHost, Made } from "../job/job.ts"
+import type { Delivery, Input, Job, JobHost, Made } from "../job/job.ts"
 import type { Pass } from "./pass.ts"
+import type { Place } from "./placement.ts"
 import { Deadline } from "./retrying.ts"
 import type { Task } from "./task.ts"
 import type { Answer } from "./traces.ts"
@@ -25,6 +26,7 @@ export class Attempt implements JobHost {
   readonly codecs: Codecs
   readonly folders: JobHost["folders"]
   readonly signal: AbortSignal
+  readonly jobs: number
   /** What `make` asked for, in the order that it was answered. */
   readonly answers: Answer[] = []
   /** Ends the attempt without waiting for its `make`. */
@@ -44,6 +46,7 @@ export class Attempt implements JobHost {
   constructor(
     private readonly task: Task,
     private readonly pass: Pass,
+    private readonly place: Place,
     private readonly announce: () => void,
   ) {
     const { run } = pass
@@ -52,22 +55,26 @@ export class Attempt implements JobHost {
     this.content = run.store.content
     this.codecs = run.trust.codecsOf(project.name)
     this.folders = run.folders
+    this.jobs = run.jobs
     this.deadline = cell.timeout === undefined ? undefined : new Deadline(cell.timeout, run.signal)
     this.signal = this.deadline?.signal ?? run.signal
   }
 
   /** `keep` must hand the result to the committer, since `end` follows. */
-  async run(job: Job, executor: Executor, keep: (made: Made) => Promise<void> | void): Promise<void> {
+  async run(job: Job, keep: (made: Made) => Promise<void> | void): Promise<void> {
     const { pass } = this
-    const slot = pass.run.slots.acquire()
-    if (slot) await slot
+    for (const { slots, amount } of this.place.shares) {
+      const waiting = slots.acquire(amount)
+      // While it waits for a pool, cells that need none may run.
+      if (waiting) await (this.cell.pools ? pass.scheduler.parked(waiting) : waiting)
+    }
     this.holdsSlot = true
     try {
       if (pass.stopped) throw pass.stopped
       pass.attempts.add(this)
       const made = await new Promise<Made>((resolve, reject) => {
         this.abandon = reject
-        executor.run(job, this).then(resolve, reject)
+        this.place.executor.run(job, this).then(resolve, reject)
       })
       while (this.errands.size > 0) await Promise.allSettled(this.errands)
       if (this.spoilt) throw this.spoilt.by
@@ -85,13 +92,14 @@ export class Attempt implements JobHost {
   }
 
   turn(): Promise<void> | undefined {
-    return this.over ? undefined : this.pass.run.pacer.turn(this)
+    return this.over || !this.place.executor.sharesThread ? undefined : this.pass.run.pacer.turn(this)
   }
 
   returned(duration: number): void {
     this.deadline?.check(duration)
     // A make that left calls unanswered must not hold up the cells that would answer them.
-    if (!this.over && this.errands.size === 0) this.pass.run.pacer.returned(this, duration)
+    if (!this.over && this.errands.size === 0 && this.place.executor.sharesThread)
+      this.pass.run.pacer.returned(this, duration)
   }
 
   readerOf({ id, row }: Input): BlobReader {
@@ -172,7 +180,7 @@ export class Attempt implements JobHost {
         hint: "await the call inside make",
       })
     const { run, scheduler } = this.pass
-    if (this.holdsSlot) run.slots.release()
+    if (this.holdsSlot) this.giveBack()
     this.holdsSlot = false
     if (!this.parked) {
       this.parked = true
@@ -194,13 +202,17 @@ export class Attempt implements JobHost {
   }
 
   private async resume(): Promise<void> {
-    const { run, scheduler } = this.pass
+    const { scheduler } = this.pass
     if (this.over) return
-    await run.slots.acquire(true)
-    if (this.over || this.holdsSlot || this.errands.size > 0) return run.slots.release()
+    for (const { slots, amount } of this.place.shares) await slots.acquire(amount, true)
+    if (this.over || this.holdsSlot || this.errands.size > 0) return this.giveBack()
     this.holdsSlot = true
     this.parked = false
     scheduler.unpark()
+  }
+
+  private giveBack(): void {
+    for (const { slots, amount } of this.place.shares) slots.release(amount)
   }
 
   /** Lets the next `make` have the slot and the thread. */
@@ -210,7 +222,7 @@ export class Attempt implements JobHost {
     this.deadline?.stop()
     attempts.delete(this)
     if (this.parked) scheduler.unpark()
-    if (this.holdsSlot) run.slots.release()
+    if (this.holdsSlot) this.giveBack()
     run.pacer.leave(this)
   }
 }

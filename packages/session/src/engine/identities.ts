@@ -3,6 +3,8 @@ import { type Catalog, type DefinitionRow, type Ingredients, keyPrefix, type Res
 import { FurtherError } from "@further/params"
 import type { CodeReader } from "../code.ts"
 import { changedParts } from "../differences.ts"
+import type { Services } from "../services.ts"
+import { type Surroundings, surroundingsOf } from "./surroundings.ts"
 
 /** Raised under `onCodeChange: "error"`. It ends the call wherever it is found. */
 export class CodeChanged extends FurtherError {}
@@ -10,6 +12,7 @@ export class CodeChanged extends FurtherError {}
 /** What all results of one cell have in common under the code now loaded. */
 export interface Identity extends Pick<Ingredients, "cell" | "version" | "code" | "extras"> {
   readonly prefix: string
+  readonly container: Surroundings["container"]
   /** The states of this version's code that the store knows. Empty without a `logicVersion`. */
   readonly known: readonly DefinitionRow[]
   /** The codes whose results count as this code's own. Undefined when any will do. */
@@ -27,16 +30,22 @@ export class Identities {
   private constructor(
     private readonly reader: CodeReader,
     private readonly definitions: ReadonlyMap<string, DefinitionRow[]>,
+    private readonly surroundings: ReadonlyMap<CellNode, Surroundings>,
   ) {}
 
-  static async load(cells: readonly CellNode[], reader: CodeReader, catalog: Catalog): Promise<Identities> {
+  /** When `lenient`, a cell whose surroundings cannot be found out gets an identity that no result has. */
+  static async load(
+    cells: readonly CellNode[],
+    services: Services,
+    catalog: Catalog,
+    lenient: boolean,
+  ): Promise<Identities> {
+    const { reader } = services
     const watched = cells.filter((node) => node.cell.logicVersion !== undefined && reader.codeOf(node).fingerprint)
     const rows =
       watched.length === 0 ? [] : await catalog.read("definitions", { cell: watched.map(({ name }) => name) })
-    return new Identities(
-      reader,
-      Map.groupBy(rows, ({ cell, version }) => `${cell} ${version}`),
-    )
+    const definitions = Map.groupBy(rows, ({ cell, version }) => `${cell} ${version}`)
+    return new Identities(reader, definitions, await surroundingsOf(cells, services, lenient))
   }
 
   of(node: CellNode): Identity {
@@ -77,12 +86,14 @@ export class Identities {
     const vouched = first === stored && earlier.length > 0
     const code = stored ? stored.code : vouched ? earlier.at(-1)!.code : hash
     const reruns = version !== null && onCodeChange === "rerun"
-    const all = reruns ? [`"code":"${code}"`, ...fields] : fields
+    const around = this.surroundings.get(node)
+    const all = [...fields, ...(around?.extras ?? []), ...(reruns ? [`"code":"${code}"`] : [])].sort()
     const ingredients = { cell, version, code, extras: all.length > 0 ? `{${all}}` : null }
     return {
       ...ingredients,
       prefix: keyPrefix(ingredients),
       known,
+      container: around?.container,
       accepted:
         version === null || reruns || hash === null
           ? undefined

@@ -26,7 +26,7 @@ export async function make(
   const { instance } = task
   const { cell } = instance.cell
   const job = jobOf(task, order, pass)
-  const executor = run.executor ?? (await run.openExecutor())
+  const place = await run.placement.of(instance)
   const check = (made: Made, answers: readonly Answer[]) => {
     if (!cell.resource || cell.resource.checksOwnRelease) return keep(made, answers)
     return run.releases.stillCurrent(task).then((current) => {
@@ -38,11 +38,11 @@ export async function make(
     const announce = () =>
       run.listening &&
       run.emit({ type: "started", instance: new InstanceInfo(instance), reason: order.reason, attempt: count })
-    const attempt = new Attempt(task, pass, announce)
+    const attempt = new Attempt(task, pass, place, announce)
     let failure: unknown
     let delay: number
     try {
-      return await attempt.run(job, executor, (made) => check(made, attempt.answers))
+      return await attempt.run(job, (made) => check(made, attempt.answers))
     } catch (thrown) {
       failure = thrown
       delay = delayOrThrow(task, thrown, count, pass)
@@ -84,5 +84,6 @@ function jobOf(task: Task, { increment, previous }: Order, pass: Pass): Job {
   }
   // Seeded by what make can see, not by the key, so that early cutoff serves what a run would have drawn.
   const seed = `${task.inputs ?? task.key} ${increment}`
-  return { cell: cell.label, specs, opts, deps, seed, release: task.release, increment, previous }
+  const [{ digest: code }, { container }] = [pass.run.reader.codeOf(cell), pass.run.identities.of(cell)]
+  return { cell: cell.label, code, container, specs, opts, deps, seed, release: task.release, increment, previous }
 }

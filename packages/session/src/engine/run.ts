@@ -4,7 +4,7 @@ import { FurtherError, messageOf } from "@further/params"
 import type { CodeReader } from "../code.ts"
 import type { EventBody, Listener, Outcome } from "../events.ts"
 import type { Lock } from "../files/lock-file.ts"
-import type { Executor, JobHost } from "../job/job.ts"
+import type { JobHost } from "../job/job.ts"
 import type { Services } from "../services.ts"
 import type { Store } from "../store.ts"
 import type { Trust } from "../trust.ts"
@@ -15,10 +15,10 @@ import { Leases } from "./leases.ts"
 import { Lookups } from "./lookups.ts"
 import { Pacer } from "./pacer.ts"
 import { Pass } from "./pass.ts"
+import { Placement } from "./placement.ts"
 import { Queries } from "./queries.ts"
 import { Reasons } from "./reasons.ts"
 import { Releases } from "./releases.ts"
-import { Slots } from "./slots.ts"
 import { Tally } from "./tally.ts"
 import { Blocked, type Task } from "./task.ts"
 
@@ -73,13 +73,12 @@ export class Run {
   readonly committer: Committer
   readonly pacer: Pacer
   readonly leases: Leases
-  readonly slots: Slots
+  readonly placement: Placement
   readonly blobs: BlobCache
   readonly releases: Releases = new Releases(this)
   readonly reasons: Reasons = new Reasons(this)
   readonly queries: Queries = new Queries(this)
   readonly tally: Tally = new Tally(this)
-  executor: Executor | undefined
   pass: Pass = new Pass(this)
   private readonly listeners: readonly Listener[]
   private readonly defined = new Set<CellNode>()
@@ -107,7 +106,7 @@ export class Run {
     this.listening = this.listeners.length > 0
     this.lookups = new Lookups(store.catalog)
     this.leases = new Leases(this.id, store.catalog)
-    this.slots = new Slots(call.jobs)
+    this.placement = new Placement(this, call)
     this.blobs = new BlobCache(store.content)
     this.committer = new Committer(this.id, store.content, {
       released: (leases) => this.leases.released(leases),
@@ -122,7 +121,7 @@ export class Run {
     const cells = topology.beneath(topology.root)
     services.reader.prepare(cells, readOnly)
     const [identities, head] = await Promise.all([
-      Identities.load(cells, services.reader, store.catalog),
+      Identities.load(cells, services, store.catalog, false),
       store.catalog.head(),
     ])
     call.decisions.head ??= head
@@ -142,11 +141,6 @@ export class Run {
 
   forces(instance: Instance): boolean {
     return this.call.force.size > 0 && this.call.force.has(instance.cell.name) && !this.decisions.forced.has(instance)
-  }
-
-  async openExecutor(): Promise<Executor> {
-    this.executor = await this.services.executor(this.call.mode)
-    return this.executor
   }
 
   commit({ instance: { cell } }: Task, row: ResultRow, replaces: boolean, small: SmallBlobs | undefined): void {

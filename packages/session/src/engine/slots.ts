@@ -24,23 +24,33 @@ export class Line<Item> {
   }
 }
 
-/** Bounds how many things run at once. */
+/** Bounds how much of something is in use at once. */
 export class Slots {
-  private readonly fresh = new Line<() => void>()
-  private readonly resuming = new Line<() => void>()
+  private readonly fresh = new Line<{ amount: number; grant: () => void }>()
+  private readonly resuming = new Line<{ amount: number; grant: () => void }>()
 
   constructor(private free: number) {}
 
-  /** Undefined when a slot was free. Work that has begun goes first, since it already holds memory. */
-  acquire(resuming = false): Promise<void> | undefined {
-    if (this.free === 0) return new Promise((grant) => (resuming ? this.resuming : this.fresh).push(grant))
-    this.free--
+  /** Undefined when there was enough. Work that has begun goes first, since it already holds memory. */
+  acquire(amount = 1, resuming = false): Promise<void> | undefined {
+    if (this.free < amount || this.fresh.length + this.resuming.length > 0) {
+      return new Promise((grant) => {
+        ;(resuming ? this.resuming : this.fresh).push({ amount, grant })
+        this.release(0)
+      })
+    }
+    this.free -= amount
     return undefined
   }
 
-  release(): void {
-    const grant = this.resuming.shift() ?? this.fresh.shift()
-    if (grant) grant()
-    else this.free++
+  release(amount = 1): void {
+    this.free += amount
+    for (;;) {
+      const line = this.resuming.length > 0 ? this.resuming : this.fresh
+      if (line.length === 0 || line.peek()!.amount > this.free) return
+      const next = line.shift()!
+      this.free -= next.amount
+      next.grant()
+    }
   }
 }

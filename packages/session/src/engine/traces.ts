@@ -1,11 +1,12 @@
 import type { Edge, Targets, Values } from "@further/graph"
-import { questionOf, type ResultRow, sha256, type TraceStep } from "@further/memo"
+import { type ResultRow, sha256, type TraceStep } from "@further/memo"
 import { decode, encode, FurtherError } from "@further/params"
 import { CodeChanged } from "./identities.ts"
 import { allOrFirstFailure, type Reach } from "./late-edges.ts"
 import type { Pass } from "./pass.ts"
 import { Blocked, isDynamic, type Task } from "./task.ts"
 import { byContent, byKey, linkText } from "./task-keys.ts"
+import { answerText, type Sameness, type TraceTree } from "./trace-tree.ts"
 
 /** A step as it comes out now, with the tasks that it leads to. `seen` is empty while one of them has no result. */
 export interface Answer {
@@ -18,6 +19,8 @@ export interface Match {
   readonly row: ResultRow
   readonly answers: readonly Answer[]
 }
+
+type Path = { readonly answers: readonly Answer[]; readonly before: Path } | undefined
 
 /** Asks what a `make` asks while it runs: for that `make`, or again on its behalf to see whether its result holds. */
 export class Traces {
@@ -69,36 +72,36 @@ export class Traces {
   }
 
   /**
-   * The first candidate whose every step still holds, by the keys that it leads to or by their content. Steps are asked
-   * wave by wave and no further than they hold, so nothing is asked that `make` itself would not ask.
+   * The best-ranked result whose every step still holds. Steps are asked wave by wave and no further than they hold, so
+   * nothing is asked that `make` itself would not ask.
    */
-  async firstMatch(
-    task: Task,
-    candidates: readonly ResultRow[],
-    by: "keys" | "content",
-    reach: Reach,
-  ): Promise<Match | undefined> {
-    const asked = new Map<string, Promise<Answer | undefined>>()
-    const holds = (old: TraceStep, { step }: Answer) =>
-      by === "content" || "sql" in old || "sql" in step
-        ? old.seen === step.seen
-        : JSON.stringify(old.link) === JSON.stringify(step.link)
-    rows: for (const row of candidates) {
-      const answers: Answer[] = []
-      const waves = Map.groupBy(JSON.parse(row.trace ?? "[]") as TraceStep[], ({ wave }) => wave)
-      for (const wave of [...waves.keys()].sort((a, b) => a - b)) {
-        const steps = waves.get(wave)!
-        const fresh = await allOrFirstFailure(
-          steps.map((step) => asked.getOrInsertComputed(questionOf(step), () => this.askAgain(task, step, reach))),
+  async match(task: Task, tree: TraceTree, by: Sameness, reach: Reach): Promise<Match | undefined> {
+    let best: { end: NonNullable<TraceTree["end"]>; path: Path } | undefined
+    const open: { node: TraceTree; path: Path }[] = [{ node: tree, path: undefined }]
+    for (let next = open.pop(); next; next = open.pop()) {
+      const {
+        node: { end, forks },
+        path,
+      } = next
+      if (end && (!best || end.rank < best.end.rank)) best = { end, path }
+      // Only a chain of increments can do better by going on.
+      if (best && !task.instance.cell.cell.series) break
+      for (const { steps, byAnswers } of forks.values()) {
+        const asking = steps.map((step) => this.askAgain(task, step, reach))
+        const answers = steps.length === 1 ? [await asking[0]] : await allOrFirstFailure(asking)
+        if (!answers.every((answer) => answer !== undefined)) continue
+        const node = byAnswers.get(
+          answerText(
+            answers.map(({ step }) => step),
+            by,
+          ),
         )
-        for (const [index, answer] of fresh.entries()) {
-          if (!answer || !holds(steps[index]!, answer)) continue rows
-          answers.push({ step: { ...answer.step, wave }, tasks: answer.tasks })
-        }
+        if (node) open.push({ node, path: { answers, before: path } })
       }
-      return { row, answers }
     }
-    return undefined
+    const waves: (readonly Answer[])[] = []
+    for (let at = best?.path; at; at = at.before) waves.push(at.answers)
+    return best && { row: best.end.row, answers: waves.reverse().flat() }
   }
 
   private async askAgain(task: Task, step: TraceStep, reach: Reach): Promise<Answer | undefined> {

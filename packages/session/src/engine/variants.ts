@@ -3,6 +3,7 @@ import { questionOf, type ResultRow, type TraceStep, variantKey } from "@further
 import type { Reach } from "./late-edges.ts"
 import type { Pass } from "./pass.ts"
 import type { Task } from "./task.ts"
+import { type Sameness, TraceTree } from "./trace-tree.ts"
 import type { Match } from "./traces.ts"
 
 /** The increment that the instruction asks for whatever is stored, or that an earlier pass settled on. */
@@ -33,35 +34,40 @@ export async function furthestStored(
   pass: Pass,
   reach: Reach,
 ): Promise<Match | undefined> {
-  const { series, persist } = task.instance.cell.cell
+  const { series } = task.instance.cell.cell
   const rows = await pass.run.lookups.search(by, task[by]!, atMost, series && !task.traces ? 4 : undefined)
-  const own = (row: ResultRow) => (row.base ?? row.key) === task.base
-  const usable = rows.filter(
-    (row) =>
-      row.release === task.release &&
-      (row.trace !== null) === task.traces &&
-      (row.reusable || own(row)) &&
-      (row.recorded !== null || persist === false),
-  )
-  usable.sort((a, b) => (b.increment ?? 0) - (a.increment ?? 0) || Number(own(b)) - Number(own(a)))
-  if (!task.traces) return usable[0] && { row: usable[0], answers: [] }
-  if (by === "base") return pass.traces.firstMatch(task, usable, "keys", reach)
+  if (rows.length === 0) return undefined
+  if (!task.traces) {
+    const [row] = usable(rows, task)
+    return row && { row, answers: [] }
+  }
+  const match = (name: string, sameness: Sameness, among: (row: ResultRow) => boolean) => {
+    const known = trees.getOrInsertComputed(rows, () => new Map())
+    const tree = known.getOrInsertComputed(`${name} ${task.base} ${task.release}`, () =>
+      TraceTree.of(usable(rows, task).filter(among), sameness),
+    )
+    return pass.traces.match(task, tree, sameness, reach)
+  }
+  if (by === "base") return match("all", "keys", () => true)
+  const byContent = await match("reusable", "content", (row) => row.reusable)
   // A make that read keys holds only while its calls lead to the same ones.
-  const byContent = await pass.traces.firstMatch(
-    task,
-    usable.filter((row) => row.reusable),
-    "content",
-    reach,
-  )
-  const match =
-    byContent ??
-    (await pass.traces.firstMatch(
-      task,
-      usable.filter((row) => !row.reusable),
-      "keys",
-      reach,
-    ))
-  return match && (byContent || sawTheSame(match)) ? match : undefined
+  const byKeys = byContent ? undefined : await match("others", "keys", (row) => !row.reusable)
+  return byContent ?? (byKeys && sawTheSame(byKeys) ? byKeys : undefined)
+}
+
+/** Tasks that search together get the same list of rows, and share the trees made from it. */
+const trees = new WeakMap<readonly ResultRow[], Map<string, TraceTree>>()
+
+/** The rows that could serve the task, the highest increment first, and then its own before another key's. */
+function usable(rows: readonly ResultRow[], { base, release, traces, instance }: Task): ResultRow[] {
+  const own = (row: ResultRow) => (row.base ?? row.key) === base
+  const hasValues = (row: ResultRow) => row.recorded !== null || instance.cell.cell.persist === false
+  return rows
+    .filter(
+      (row) =>
+        row.release === release && (row.trace !== null) === traces && (row.reusable || own(row)) && hasValues(row),
+    )
+    .sort((a, b) => (b.increment ?? 0) - (a.increment ?? 0) || Number(own(b)) - Number(own(a)))
 }
 
 /** Whether each step of a match still gives the content that it gave, as far as that is known. */

@@ -1,4 +1,4 @@
-import type { Cell, Contributions } from "@further/cell"
+import type { Cell, Container, Contributions } from "@further/cell"
 import type { BlobReader, Content, ResultRow, Stored } from "@further/memo"
 import type { Codecs } from "@further/params"
 
@@ -23,6 +23,10 @@ export type Delivery =
 export interface Job {
   /** The cell's label, which tells it from its other versions. */
   readonly cell: string
+  /** Stands for the caller's code of that cell. A worker whose own differs must refuse the job. */
+  readonly code: string
+  /** Where the cell names one, with the id that its image had when the key was made. */
+  readonly container: (Container & { readonly imageId: string }) | undefined
   /** Canonical JSON. */
   readonly specs: string
   readonly opts: Values
@@ -42,6 +46,8 @@ export interface JobHost {
   readonly codecs: Codecs
   readonly folders: { readonly dir: string; readonly cacheDir: string; readonly tempDir: string }
   readonly signal: AbortSignal
+  /** How many jobs the call allows at once. */
+  readonly jobs: number
   /** Reads an input's blobs, and has them computed again if they are lost. */
   readerOf(input: Input): BlobReader
   /** The contributions of an input that does not persist. */
@@ -71,9 +77,21 @@ export interface Made {
 
 /** Runs jobs somewhere. The engine decides when, and sees to retries, timeouts and commits. */
 export interface Executor {
+  /**
+   * True when jobs run on the engine's own thread, and the engine then keeps to `jobs`. Any other executor is handed
+   * more when they are quick, so that it can batch them, and must keep to `jobs` itself, not counting one that waits for
+   * the host.
+   */
+  readonly sharesThread?: boolean
   /** Rejects with `MakeFailed` when the cell's own code threw. */
   run(job: Job, host: JobHost): Promise<Made>
   close(): Promise<void>
+}
+
+/** Runs the jobs that have a `container`. */
+export interface ContainerExecutor extends Executor {
+  /** The id that an image's name stands for now. */
+  imageId(image: string): Promise<string>
 }
 
 /** Wraps what a cell's own code threw. Only such a failure, or a timeout, is retried. */

@@ -1,0 +1,60 @@
+import { type CellNode, chosenMode, type Instance } from "@further/graph"
+import { FurtherError } from "@further/params"
+import { containerOf } from "../code.ts"
+import type { Executor } from "../job/job.ts"
+import type { Call, Run } from "./run.ts"
+import { Slots } from "./slots.ts"
+
+/** Something that a running `make` takes a share of. */
+export interface Share {
+  readonly slots: Slots
+  readonly amount: number
+}
+
+/** Where one cell's jobs run, and what each holds while it does. */
+export interface Place {
+  readonly executor: Executor
+  /** In one fixed order, so that two jobs never wait for each other. */
+  readonly shares: readonly Share[]
+}
+
+/** Chooses each job's executor. */
+export class Placement {
+  private readonly thread: Slots
+  private readonly pools: Map<string, Slots>
+  private readonly places = new Map<string, Promise<Place>>()
+  private readonly listed: Set<CellNode>
+
+  constructor(
+    private readonly run: Run,
+    private readonly call: Call,
+  ) {
+    this.thread = new Slots(call.jobs)
+    this.pools = new Map(Object.entries(run.services.config.pools ?? {}).map(([name, size]) => [name, new Slots(size)]))
+    this.listed = new Set(run.services.definition.cells)
+  }
+
+  of({ cell: node, edges }: Instance): Promise<Place> {
+    // Values that are never encoded cannot leave this process, and a guest cell is in no config for a worker to load.
+    const tied =
+      !this.listed.has(node) ||
+      node.cell.persist === false ||
+      edges.some(({ kind, callee }) => kind !== "skip" && callee.cell.persist === false)
+    return this.places.getOrInsertComputed(`${node.id} ${tied}`, () => this.choose(node, tied))
+  }
+
+  private async choose(node: CellNode, tied: boolean): Promise<Place> {
+    const { services } = this.run
+    const contained = this.listed.has(node) && containerOf(node) !== undefined
+    if (contained && tied) {
+      const message = `${node.label} runs in a container, which values that do not persist can neither enter nor leave`
+      throw new FurtherError("definition", { message, hint: "let those cells persist" })
+    }
+    const executor = await (contained
+      ? services.containers()
+      : services.executor(tied ? "inline" : (chosenMode(node) ?? this.call.mode)))
+    const needs = Object.entries(node.cell.pools ?? {}).sort(([a], [b]) => (a < b ? -1 : 1))
+    const shares = needs.map(([pool, amount]) => ({ slots: this.pools.get(pool)!, amount }))
+    return { executor, shares: executor.sharesThread ? [...shares, { slots: this.thread, amount: 1 }] : shares }
+  }
+}
