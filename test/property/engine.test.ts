@@ -65,6 +65,9 @@ test("over random graphs and edits, the engine agrees with a naive evaluator, pl
     const world = { code: nodes.map(() => 0), release: nodes.map(() => "0") }
     await using rig = await rigOf({ projects: [projectOf(nodes, world)] })
     let damaged = false
+    // Such a cell's key is known only afterwards, so two of its instances may find out too late that they are one.
+    const callsDynamically = ({ cell: name }) =>
+      nodes[name.slice("p.c".length)].edges.some(({ kind }) => kind === "dyn")
     for (const step of steps) {
       const edited = step.cell % nodes.length
       if (step.edit === "code") world.code[edited] = step.value
@@ -98,7 +101,9 @@ test("over random graphs and edits, the engine agrees with a naive evaluator, pl
 
       const report = await rig.run(`c${root}`, forcing)
       const started = rig.events.filter(({ type }) => type === "started").map(({ instance }) => instance.label)
-      const keys = rig.events.filter(({ type }) => type === "computed").map(({ key }) => key)
+      const keys = rig.events
+        .filter(({ type, instance }) => type === "computed" && !callsDynamically(instance))
+        .map(({ key }) => key)
       met.calls++
       met.cutoffs += rig.events.filter(({ cutoff }) => cutoff).length
       expect(report.failures).toEqual([])

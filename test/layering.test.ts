@@ -1,0 +1,68 @@
+import { expect, test } from "bun:test"
+import { readFileSync } from "node:fs"
+import { builtinModules } from "node:module"
+import { dirname, join, relative, resolve } from "node:path"
+import { REPO } from "./support/workspace.ts"
+
+/** A package may import only from the levels before its own. Plugins come after them all. */
+const LEVELS = [
+  ["params"],
+  ["cell", "fingerprint"],
+  ["graph"],
+  ["memo"],
+  ["resource"],
+  ["session"],
+  ["catalog-sql"],
+  ["store-kit"],
+  ["store-fs"],
+  ["store-pg", "store-s3", "store-share"],
+  ["exec-local"],
+  ["exec-docker"],
+  ["sql", "upkeep"],
+  ["cli", "testing"],
+]
+const levelOf = (name) => LEVELS.findIndex((level) => level.includes(name.replace("@further/", "")))
+
+const packages = [...new Bun.Glob("{packages,plugins}/*/package.json").scanSync(REPO)].map(dirname).sort()
+
+function importsOf(folder) {
+  return [...new Bun.Glob("src/**/*.ts").scanSync({ cwd: join(REPO, folder), absolute: true })].flatMap((file) => {
+    const code = readFileSync(file, "utf8")
+      .replace(/`(?:\\.|[^`\\])*`/gs, "``")
+      .replace(/^\s*(\/\/|\/?\*).*/gm, "")
+    return Array.from(
+      code.matchAll(/(?:^(?:import|export|\})[^"\n]*\bfrom |^import |\b(?:import|require)\()"([^"]+)"/gm),
+      ([, specifier]) => ({ file, specifier }),
+    )
+  })
+}
+
+test.each(packages)("%s imports only what it declares, only downward, and only through public entries", (folder) => {
+  const {
+    name,
+    dependencies = {},
+    peerDependencies = {},
+  } = JSON.parse(readFileSync(join(REPO, folder, "package.json"), "utf8"))
+  const imports = importsOf(folder)
+  const leaving = imports.filter(
+    ({ file, specifier }) =>
+      specifier.startsWith(".") && relative(join(REPO, folder), resolve(dirname(file), specifier)).startsWith(".."),
+  )
+  expect(leaving).toEqual([])
+
+  const used = new Set(
+    imports.flatMap(({ specifier }) =>
+      /^(\.|node:|bun\b)/.test(specifier) || builtinModules.includes(specifier)
+        ? []
+        : /^(@[^/]+\/)?[^/]+/.exec(specifier)[0],
+    ),
+  )
+  expect([...used].filter((other) => !(other in dependencies || other in peerDependencies))).toEqual([])
+  expect(Object.keys(dependencies).filter((other) => other.startsWith("@further/") && !used.has(other))).toEqual([])
+
+  const level = folder.startsWith("plugins") ? LEVELS.length : levelOf(name)
+  expect(level).not.toBe(-1)
+  expect(
+    [...used].filter((other) => other.startsWith("@further/") && (levelOf(other) === -1 || levelOf(other) >= level)),
+  ).toEqual([])
+})
