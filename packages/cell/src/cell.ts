@@ -44,6 +44,8 @@ export interface MakeContext<Specs = Loose, Opts = Loose, Dependencies = Loose> 
   readonly random: () => number
   /** Makes an empty folder, which is deleted once the contributions are stored. */
   readonly scratch: () => string
+  /** The config file's folder. What `make` reads there is not tracked, unless the cell is a resource. */
+  readonly dir: string
 }
 
 /** The part of an Effect's type that tells what it succeeds with. Cells that do not use Effect never load it. */

@@ -16,7 +16,7 @@ import type { Fields, ValuesOf } from "@further/params"
 type Nothing = Record<never, never>
 
 /** What the `make` of a resource receives besides the usual. */
-export interface ResourceContext extends Pick<ReleaseContext, "dir" | "cacheDir"> {
+export interface ResourceContext extends Pick<ReleaseContext, "cacheDir"> {
   /** The release that the result will be stored under. */
   readonly release: string
 }

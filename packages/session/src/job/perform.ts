@@ -95,10 +95,10 @@ class Workbench implements Loader {
       progress: (done, total = 1) => host.progress(done, total),
       random: seededRandom(job.seed),
       scratch: () => this.scratch.folder(),
+      dir: host.folders.dir,
     }
     const { resource, readsHistory } = host.cell
-    if (resource)
-      Object.assign(context, { release: job.release, dir: host.folders.dir, cacheDir: host.folders.cacheDir })
+    if (resource) Object.assign(context, { release: job.release, cacheDir: host.folders.cacheDir })
     if (readsHistory)
       Object.assign(context, {
         sql: (text: string | readonly string[], ...values: unknown[]) => host.sql(placeholders(text), values),
