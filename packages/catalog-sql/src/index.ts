@@ -1,5 +1,3 @@
-export { type Claim, Claims } from "./claims.ts"
-export { checkFormat, refuseWrite } from "./guards.ts"
 export { type Dialect, type Query, readQuery, scanQuery } from "./queries.ts"
 export { type HeldRun, readRuns } from "./runs.ts"
 export { columnOf, columnsOf, RECORD_TABLES, RESULT_FIELDS, selectionOf, TABLES } from "./tables.ts"

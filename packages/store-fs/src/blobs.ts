@@ -10,9 +10,8 @@ import {
   writeSync,
 } from "node:fs"
 import { dirname, join } from "node:path"
-import { refuseWrite } from "@further/catalog-sql"
 import { type BlobInfo, type BlobSource, type BlobStore, type ContentHash, isHash } from "@further/memo"
-import { FurtherError } from "@further/params"
+import { blobName, refuseWrite } from "@further/store-kit"
 import { codeOf, explain, makeFolder } from "./folder.ts"
 import { Holder } from "./holder.ts"
 
@@ -78,8 +77,7 @@ export class DiskBlobs implements BlobStore {
   }
 
   private pathOf(hash: ContentHash): string {
-    if (!isHash(hash)) throw new FurtherError("usage", `${JSON.stringify(hash)} is not the hash of a blob`)
-    return join(this.root, hash.slice(0, 2), hash)
+    return join(this.root, blobName(hash))
   }
 
   private namesIn(folder: string): string[] {

@@ -7,7 +7,6 @@ import {
   RECORD_TABLES,
   readQuery,
   readRuns,
-  refuseWrite,
   scanQuery,
   TABLES,
 } from "@further/catalog-sql"
@@ -25,6 +24,7 @@ import type {
   Search,
   SequencedRow,
 } from "@further/memo"
+import { refuseWrite } from "@further/store-kit"
 import { Connection } from "./connection.ts"
 import { explain } from "./folder.ts"
 import { Leases } from "./leases.ts"

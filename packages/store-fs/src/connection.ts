@@ -1,8 +1,8 @@
 import { constants, Database, type Statement } from "bun:sqlite"
 import { constants as access, accessSync, existsSync, statSync } from "node:fs"
 import { join } from "node:path"
-import { checkFormat } from "@further/catalog-sql"
 import { FurtherError } from "@further/params"
+import { checkFormat } from "@further/store-kit"
 import { codeOf, makeFolder } from "./folder.ts"
 import { MIGRATIONS } from "./migrations.ts"
 
@@ -113,9 +113,7 @@ export class Connection {
   }
 
   private migrate(from: number): void {
-    // One statement a call: given several, bun:sqlite reports only some of their errors.
-    const statements = MIGRATIONS.slice(from).flatMap((step) => step.split(";\n").filter((text) => text.trim()))
-    for (const statement of statements) this.database.run(statement)
+    for (const step of MIGRATIONS.slice(from)) this.database.run(step.trim())
     this.database.run(`pragma application_id = ${APPLICATION_ID}`)
     this.database.run(`pragma user_version = ${MIGRATIONS.length}`)
   }

@@ -18,10 +18,12 @@ export const COMMANDS: Readonly<Record<string, Entry>> = {
   ls: entry("list the cells, their specs and how many results each has", () => import("./ls.ts")),
   graph: entry("draw the cells and their dependencies", () => import("./graph.ts")),
   runs: entry("list past runs, or show one with its failures and logs", () => import("./runs.ts")),
+  sql: entry("query the history and stored tables", () => import("./sql.ts")),
   why: entry("say why a cell would run, or did, and show a result's lineage", () => import("./why.ts")),
   verify: entry("check the store for damage, and cells for reproducibility", () => import("./verify.ts")),
   gc: entry("free space in the store", () => import("./gc.ts")),
   pin: entry("keep a result from gc, or list the pins", () => import("./pin.ts")),
   export: entry("write a result and all beneath it to a bundle", () => import("./export.ts")),
   import: entry("add a bundle's results to the store", () => import("./import.ts")),
+  store: entry("copy a history from one store to another", () => import("./store.ts")),
 }

@@ -1,0 +1,3 @@
+export { blobName, checkFormat, type Part, pluginOf, refuseWrite } from "./guards.ts"
+export { Retrier, type RetryOptions, type Trouble } from "./retrier.ts"
+export { chunksOf, resumable, streamOf } from "./streams.ts"

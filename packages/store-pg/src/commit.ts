@@ -1,0 +1,118 @@
+import { columnOf, columnsOf, RECORD_TABLES, RESULT_FIELDS, TABLES } from "@further/catalog-sql"
+import type { Commit, LogicKey, Records, ResultRow } from "@further/memo"
+import { escaped, packed } from "./text.ts"
+
+/** The type of each field that is not text. */
+const TYPES: Readonly<Record<string, string>> = Object.fromEntries([
+  ...["increment", "revision", "duration", "createdAt", "startedAt", "endedAt", "at", "firstSeen", "lastSeen"].map(
+    (field) => [field, "float8"],
+  ),
+  ...["computed", "cached", "failed", "attempt"].map((field) => [field, "integer"]),
+  ["reusable", "boolean"],
+  ["holder", "bigint"],
+])
+
+const REPLACE = `on conflict (key) do update set ${["seq", ...RESULT_FIELDS]
+  .map(columnOf)
+  .map((column) => `${column} = excluded.${column}`)
+  .join(", ")}`
+
+/** By the server's clock, which every machine shares. */
+export const NOW = "floor(extract(epoch from clock_timestamp()) * 1000)"
+
+/** Every write waits for the turn, so rows get their `seq` in the order of commits, and two commits cannot deadlock. */
+const IN_TURN = "where (select true from turn)"
+
+export interface CommitStatement {
+  readonly text: string
+  readonly values: readonly unknown[]
+  /** The keys that were left out, given the places that the statement answers with. */
+  leftOut(places: readonly number[]): LogicKey[]
+}
+
+/**
+ * A commit as one statement with a short answer. The server then holds the turn only while it works, and never while it
+ * waits for a client whose thread is blocked.
+ */
+export function commitStatement(commit: Commit, turn: string, holder: string): CommitStatement {
+  const values: unknown[] = []
+  const bind = (value: unknown) => `$${values.push(value)}`
+  const steps = [`turn as materialized (select pg_advisory_xact_lock(${turn}))`]
+  const recordset = (fields: readonly string[], rows: readonly object[]) =>
+    `json_to_recordset(${bind(packed(rows))}::text::json) as (${fields.map((field) => `"${field}" ${TYPES[field] ?? "text"}`)})`
+  const insert = (table: string, fields: readonly string[], source: string, onConflict: string) =>
+    `insert into ${table} (${columnsOf(fields)}) select ${fields.map((field) => `"${field}"`)} from ${source} ${IN_TURN} ${onConflict}`
+
+  for (const table of RECORD_TABLES) {
+    if (!commit[table]?.length) continue
+    const { onConflict } = TABLES[table]
+    const fields = onConflict ? TABLES[table].fields : [...TABLES[table].fields, "receipt"]
+    const source = recordset(fields, rowsOf(commit, table, holder))
+    steps.push(`new_${table} as (${insert(table, fields, source, onConflict || "on conflict (receipt) do nothing")})`)
+  }
+
+  if (commit.smallBlobs?.size) {
+    const blobs = [...commit.smallBlobs].map(([hash, bytes]) => ({ hash, bytes: bytes.toBase64() }))
+    steps.push(`new_small_blobs as (insert into small_blobs (hash, written_at, bytes)
+      select hash, ${NOW}, decode(bytes, 'base64') from ${recordset(["hash", "bytes"], blobs)} ${IN_TURN}
+      on conflict (hash) do update set written_at = excluded.written_at, bytes = excluded.bytes)`)
+  }
+
+  // One statement may write a key only once.
+  const replacements = new Map(commit.replacements?.map((row) => [row.key, row]))
+  const firsts = new Map<LogicKey, ResultRow>()
+  const repeated: LogicKey[] = []
+  for (const row of commit.results ?? []) {
+    if (firsts.has(row.key)) repeated.push(row.key)
+    else if (!replacements.has(row.key)) firsts.set(row.key, row)
+  }
+  const results = [...firsts.values()]
+  let places = "'{}'::integer[]"
+  if (results.length > 0) {
+    steps.push(`given as materialized (select * from rows from (${recordset(RESULT_FIELDS, results)}) with ordinality)`)
+    steps.push(
+      `new_results as (${insert("results", RESULT_FIELDS, "given", "on conflict (key) do nothing")} returning key)`,
+    )
+    places = `case (select count(*) from new_results) when (select count(*) from given) then ${places}
+      else array(select ordinality::integer from given where key not in (select key from new_results)) end`
+  }
+  if (replacements.size > 0)
+    steps.push(
+      `replaced as (${insert("results", RESULT_FIELDS, recordset(RESULT_FIELDS, [...replacements.values()]), REPLACE)})`,
+    )
+
+  if (commit.release?.leases.length) {
+    const [me, run] = [`${bind(holder)}::bigint`, `${bind(escaped(commit.release.run))}::text`]
+    steps.push(`gone as (delete from claims ${IN_TURN} and holder = ${me} and run = ${run} returning leases)`)
+    steps.push(`kept as (insert into claims select ${me}, ${run}, array_agg(lease) from (
+      select unnest(leases) from gone except select json_array_elements_text(${bind(packed(commit.release.leases))}::text::json)
+    ) rest (lease) having count(*) > 0)`)
+  }
+
+  return {
+    text: `with ${steps.join(",\n")} select ${places} as places`,
+    values,
+    leftOut: (places) => [...repeated, ...places.map((place) => results[place - 1]!.key)],
+  }
+}
+
+/** A table's rows with the columns that only this store has, and each identity once. */
+function rowsOf(commit: Commit, table: keyof Records, holder: string): readonly object[] {
+  const lastOfEach = <Row>(rows: readonly Row[], identity: (row: Row) => string) => [
+    ...new Map(rows.map((row) => [identity(row), row])).values(),
+  ]
+  switch (table) {
+    case "definitions":
+      return commit.definitions!
+    case "runs":
+      return lastOfEach(commit.runs!, ({ id }) => id).map((run) => ({ ...run, holder }))
+    case "pins":
+      return lastOfEach(commit.pins!, ({ key }) => key)
+    case "sightings":
+      return [...Map.groupBy(commit.sightings!, ({ source, firstSeen }) => `${source} ${firstSeen}`).values()].map(
+        (span) => ({ ...span[0], lastSeen: span.reduce((last, { lastSeen }) => Math.max(last, lastSeen), -Infinity) }),
+      )
+    default:
+      return commit[table]!.map((row) => ({ ...row, receipt: Bun.randomUUIDv7("base64url") }))
+  }
+}

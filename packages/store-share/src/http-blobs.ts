@@ -1,0 +1,85 @@
+import type { BlobStore } from "@further/memo"
+import { FurtherError } from "@further/params"
+import type { Plugin } from "@further/session"
+import {
+  blobName,
+  Retrier,
+  type RetryOptions,
+  refuseWrite,
+  resumable,
+  streamOf,
+  type Trouble,
+} from "@further/store-kit"
+
+export interface HttpBlobsOptions extends RetryOptions {
+  /** Where a copy of a store's `blobs` folder is served. Its query goes with every request. */
+  readonly url: string
+  /** Sent with every request, such as `Authorization`. */
+  readonly headers?: Readonly<Record<string, string>> | undefined
+}
+
+class BadStatus extends Error {
+  constructor(readonly status: number) {
+    super(`HTTP ${status}`)
+  }
+}
+
+/** Blobs from a plain web folder, only for reading. It belongs in `upstream([…])`. */
+export function httpBlobs({ url, headers, retryFor }: HttpBlobsOptions): Plugin {
+  const base = URL.parse(url)
+  if (!base || !/^https?:$/.test(base.protocol)) {
+    const hint = "write it as https://host/path"
+    throw new FurtherError("definition", { message: "the url of httpBlobs is not a web address", hint })
+  }
+  const name = `the web folder ${base.origin}${base.pathname}`
+  const retrier = new Retrier(name, diagnose, { retryFor })
+
+  async function download(from: URL, offset: number): Promise<ReadableStream<Uint8Array>> {
+    const range = offset > 0 && { range: `bytes=${offset}-` }
+    const response = await fetch(from, { headers: { ...headers, "accept-encoding": "identity", ...range } })
+    if (response.ok && response.body)
+      return response.status === 206 || offset === 0 ? response.body : streamOf(skipping(offset, response.body))
+    await response.body?.cancel()
+    throw new BadStatus(response.status)
+  }
+
+  const blobs: BlobStore = {
+    async get(hash) {
+      const from = new URL(base)
+      from.pathname = `${base.pathname.replace(/\/$/, "")}/${blobName(hash)}`
+      return resumable(retrier, (offset) => download(from, offset)).catch((thrown: unknown) => {
+        if (thrown instanceof BadStatus) return undefined
+        throw thrown
+      })
+    },
+    list() {
+      throw new FurtherError("usage", { message: `${name} cannot be listed`, hint: "put httpBlobs in upstream([…])" })
+    },
+    put: async () => refuseWrite(name),
+    delete: async () => refuseWrite(name),
+    close: async () => {},
+  }
+  return { name: "http-blobs", blobs: () => blobs }
+}
+
+/** For a server that ignores `Range`. */
+async function* skipping(bytes: number, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let left = bytes
+  for await (const chunk of chunks) {
+    if (chunk.byteLength > left) yield chunk.subarray(left)
+    left = Math.max(0, left - chunk.byteLength)
+  }
+}
+
+/** Of `fetch`'s errors only the code is shown, since their text may quote the address or a header. */
+function diagnose(thrown: unknown): Trouble | undefined {
+  const hint = "check its address and that it is up, then run again"
+  if (!(thrown instanceof BadStatus)) {
+    const { code, name } = thrown as { code?: unknown; name?: string }
+    return { what: `is not answering (${typeof code === "string" ? code : name})`, hint, passing: true }
+  }
+  const { status, message } = thrown
+  if (status === 404 || status === 410) return undefined
+  if (status === 401 || status === 403) return { what: `denied access (${message})`, hint: "check its `headers`" }
+  return { what: `is not answering (${message})`, hint, passing: status >= 500 || status === 408 || status === 429 }
+}
