@@ -205,3 +205,15 @@ test("a chain of 10,000 cells runs, and is then a single hit", async () => {
   expect(await (await rig.call(top)).get("n")).toBe(9999)
   expect(await rig.run(top)).toMatchObject({ computed: 0, cached: 1 })
 }, 120_000)
+
+test("`constants` as a function is asked on each call", async () => {
+  const outside = { script: "a" }
+  const scripted = cell({ name: "scripted", constants: async () => outside.script, make: () => ({}) })
+  await using rig = await rigOf({ cells: [scripted] })
+  const computed = []
+  for (const script of ["a", "a", "b", "a"]) {
+    outside.script = script
+    computed.push((await rig.run(scripted)).computed)
+  }
+  expect(computed).toEqual([1, 0, 1, 0])
+})

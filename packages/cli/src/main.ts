@@ -1,4 +1,3 @@
-import { format } from "node:util"
 import { FurtherError, formatProblem, suggest } from "@further/params"
 import { type Command, openSession, type Plugin, type Session } from "@further/session"
 import { version } from "../package.json"
@@ -95,7 +94,7 @@ async function runBuiltIn(
 /** What configs and cells print goes to stderr, so that it never gets into the results. */
 function keepStdoutForResults(): void {
   for (const method of ["log", "info", "debug", "warn", "error"] as const)
-    console[method] = (...parts: unknown[]) => say(format(...parts))
+    console[method] = (...parts: unknown[]) => say(require("node:util").format(...parts))
   console.dir = (value) => say(Bun.inspect(value))
   console.table = (value) => say(Bun.inspect.table(value))
   Object.defineProperty(process, "stdout", { configurable: true, get: () => process.stderr })

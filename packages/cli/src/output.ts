@@ -1,5 +1,5 @@
 import { fstatSync, writeSync } from "node:fs"
-import { styleText } from "node:util"
+import type { styleText } from "node:util"
 
 type Style = Parameters<typeof styleText>[0]
 
@@ -42,7 +42,7 @@ class Stream {
   paint(style: Style, text: string): string {
     const { NO_COLOR, FORCE_COLOR } = process.env
     const shows = !NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== "0" : this.isTerminal)
-    return shows ? styleText(style, text, { validateStream: false }) : text
+    return shows ? require("node:util").styleText(style, text, { validateStream: false }) : text
   }
 }
 

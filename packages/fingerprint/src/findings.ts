@@ -4,6 +4,8 @@ export interface Fingerprint {
   readonly hash: string
   /** A short hash for each function or constant, by name. Comparing two tells what changed. */
   readonly parts: Readonly<Record<string, string>>
+  /** The file that was edited since it was loaded, or is unreadable. The hash is then equal to no other. */
+  readonly doubted?: string
 }
 
 /** An import as written, and where it led. */

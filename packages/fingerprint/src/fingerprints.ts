@@ -82,6 +82,7 @@ function unshareable({ parts }: Fingerprint, file: string): Fingerprint {
   const hash = sha256(crypto.randomUUID())
   return {
     hash,
+    doubted: file,
     parts: { ...parts, [`${basename(file)} (unreadable, or edited since it was loaded)`]: shortHash(hash) },
   }
 }

@@ -20,6 +20,7 @@ export interface EdgeCall {
   /** The caller gets an array. */
   many: boolean
   iterates: boolean
+  draws: boolean
   /** The parameters that `make` supplies. */
   readonly dynamic: string[]
   readonly queries: EdgeQuery[]
@@ -36,6 +37,7 @@ export function readEdgeCall(written: unknown = {}): EdgeCall {
     gathers: [],
     many: true,
     iterates: false,
+    draws: false,
     dynamic: [],
     queries: [],
   }
@@ -84,6 +86,7 @@ function scan(call: EdgeCall): EdgeCall {
       if (STRENGTH.indexOf(kind) > STRENGTH.indexOf(call.kind)) call.kind = kind
       call.many ||= kind === "vary" || kind === "query"
       call.iterates ||= kind === "iter"
+      call.draws ||= kind === "rand"
       if (marker.kind === "dyn" && !call.dynamic.includes(name)) call.dynamic.push(name)
       if (marker.kind === "query") addQuery(call.queries, marker, name)
     }

@@ -53,8 +53,9 @@ export class EdgeValues {
 
   /** What a name on the edge means. A replacement ignores names that only the cell it replaces has. */
   target({ caller, alias, node }: EdgeSite, name: string): Target | undefined {
-    const known = this.targets.getOrInsertComputed(node.cell, () => new Map())
-    if (known.has(name)) return known.get(name)
+    const known = this.targets.get(node.cell) ?? this.targets.getOrInsert(node.cell, new Map())
+    const found = known.get(name)
+    if (found) return found
     const target = nameOnEdge(this.graph.topology, node.cell, name, `the \`calls\` of ${caller.cell.label}`)
     if (!("message" in target)) return known.getOrInsert(name, target)
     const declared = caller.cell.requires.get(alias)!
@@ -82,7 +83,8 @@ export class EdgeValues {
   *combinations(site: EdgeSite, supplied?: Values): Generator<Combination> {
     const spread = site.call.many ? this.spreadNames(site) : NONE
     for (const row of combinations(site.call, this.overridden(site))) {
-      if (site.call.kind !== "const") this.unwrap(site, supplied ? Object.assign(row, supplied) : row)
+      if (supplied) Object.assign(row, supplied)
+      if (site.call.iterates || site.call.draws) this.unwrap(site, row)
       yield this.split(site, row, spread, RANK.edge)
     }
   }

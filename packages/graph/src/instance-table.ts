@@ -75,7 +75,7 @@ export class InstanceTable {
     for (const { instances, labels, fallback, many, late } of edges) {
       identity += `\n${late?.signature ?? fallback ?? `${many}${instances.map(({ id }) => id)}${labels ?? ""}`}`
     }
-    const known = this.byIdentity.getOrInsertComputed(node.cell, () => new Map())
+    const known = this.byIdentity.get(node.cell) ?? this.byIdentity.getOrInsert(node.cell, new Map())
     let instance = known.get(identity)
     if (!instance) {
       this.budget.expect(++this.budget.count, trail)

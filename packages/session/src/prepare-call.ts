@@ -1,4 +1,3 @@
-import { availableParallelism } from "node:os"
 import { resolve } from "node:path"
 import type { Callable } from "@further/cell"
 import { AbstractGraph, checkPlacement, DEFAULT_LIMITS, InstanceTree, type Limits } from "@further/graph"
@@ -40,7 +39,7 @@ export async function prepareCall(
     options.jobs ??
     graph.frameworkOpt("jobs") ??
     config.jobs ??
-    Math.max(mode === "inline" ? 4 : 1, availableParallelism())
+    Math.max(mode === "inline" ? 4 : 1, navigator.hardwareConcurrency)
   if (typeof jobs !== "number" || !(jobs >= 1) || Math.floor(jobs) !== jobs) {
     throw new FurtherError("usage", { message: `jobs is ${jobs}`, hint: "give a whole number, 1 or more" })
   }

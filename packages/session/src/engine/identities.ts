@@ -12,6 +12,8 @@ export class CodeChanged extends FurtherError {}
 /** What all results of one cell have in common under the code now loaded. */
 export interface Identity extends Pick<Ingredients, "cell" | "version" | "code" | "extras"> {
   readonly prefix: string
+  /** A file that keeps its results from being shared, since its text may not be the code that runs. */
+  readonly doubted: string | undefined
   readonly container: Surroundings["container"]
   /** The states of this version's code that the store knows. Empty without a `logicVersion`. */
   readonly known: readonly DefinitionRow[]
@@ -57,7 +59,11 @@ export class Identities {
    * under `onCodeChange: "error"`.
    */
   objection(node: CellNode, row: ResultRow | undefined): string | undefined {
-    const { accepted, known, version } = this.of(node)
+    const { accepted, known, version, doubted } = this.of(node)
+    if (doubted !== undefined && !this.warned.has(node)) {
+      this.warned.add(node)
+      return `${doubted} is unreadable or was edited after it was loaded, so no other process can use the results of ${node.label}\n  start the program again to run the code as it is now`
+    }
     if (!accepted || this.warned.has(node) || (row && accepted.has(row.code))) return undefined
     const other = known.findLast(({ code }) => (row ? code === row.code : !accepted.has(code)))
     if (!row && !other) return undefined
@@ -77,15 +83,16 @@ export class Identities {
       cell: { logicVersion: version = null, revision = 0 },
     } = node
     const { fingerprint, onCodeChange, extras: fields } = this.reader.codeOf(node)
-    const hash = fingerprint?.hash ?? null
+    const reruns = version !== null && onCodeChange === "rerun"
+    // Code that is not known must not become what a version's later edits are compared with.
+    const hash = fingerprint?.doubted && version !== null && !reruns ? null : (fingerprint?.hash ?? null)
     const known = this.definitions.get(`${cell} ${version}`) ?? []
     const earlier = known.filter((row) => row.revision < revision)
-    const first = known.find((row) => row.revision === revision)
+    const first = known.find((row) => row.revision === revision && row.fingerprint !== null)
     const stored = known.find((row) => row.revision === revision && row.fingerprint === hash)
     // A revision vouches for one edit: the code as it was first seen under that number.
-    const vouched = first === stored && earlier.length > 0
+    const vouched = hash !== null && first === stored && earlier.length > 0
     const code = stored ? stored.code : vouched ? earlier.at(-1)!.code : hash
-    const reruns = version !== null && onCodeChange === "rerun"
     const around = this.surroundings.get(node)
     const all = [...fields, ...(around?.extras ?? []), ...(reruns ? [`"code":"${code}"`] : [])].sort()
     const ingredients = { cell, version, code, extras: all.length > 0 ? `{${all}}` : null }
@@ -93,6 +100,7 @@ export class Identities {
       ...ingredients,
       prefix: keyPrefix(ingredients),
       known,
+      doubted: version === null || reruns ? fingerprint?.doubted : undefined,
       container: around?.container,
       accepted:
         version === null || reruns || hash === null

@@ -23,6 +23,11 @@ export const isDynamic = ({ late }: Edge): boolean => late !== undefined && late
 
 /** An instance on its way to a result. */
 export class Task {
+  /** Its key ends in a trace of what `make` asked for. */
+  readonly traces: boolean
+  /** Its key is its base key. */
+  readonly plain: boolean
+
   verdict: Verdict | undefined = undefined
   /** It, or something beneath it, may come out different from what is stored. */
   shaky = false
@@ -57,17 +62,10 @@ export class Task {
     readonly instance: Instance,
     /** How many dynamic calls it is nested in. */
     readonly depth: number,
-  ) {}
-
-  /** Its key ends in a trace of what `make` asked for. */
-  get traces(): boolean {
-    return this.instance.cell.cell.readsHistory === true || this.instance.edges.some(isDynamic)
-  }
-
-  /** Its key is its base key. */
-  get plain(): boolean {
-    const { resource, series } = this.instance.cell.cell
-    return !resource && !series && !this.traces
+  ) {
+    const { resource, series, readsHistory = false } = instance.cell.cell
+    this.traces = readsHistory || instance.edges.some(isDynamic)
+    this.plain = !resource && !series && !this.traces
   }
 
   /** Its result, if it is known to be good. */
