@@ -3,10 +3,10 @@ import { randomBytes } from "node:crypto"
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { cell, dyn, folder, rand, resource } from "@further/framework"
-import { openRig } from "@further/framework/testing"
 import { exportBundle, exportStore, gc, importBundle, listPins, verify } from "@further/framework/upkeep"
 import { sha256 } from "@further/memo"
 import { z } from "zod"
+import { rigOf } from "./support/rig.ts"
 import { Workspace } from "./support/workspace.ts"
 
 setDefaultTimeout(60_000)
@@ -44,7 +44,7 @@ function analysis({ online = true, version = "1.0.0", label = "a" } = {}) {
 }
 
 async function exported(workspace: Workspace): Promise<string> {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await rig.call("top", { seed: "s1", set: { "site.theme": "dark" } })
   await rig.call("site", { specs: { k: 99 } })
   const report = await exportBundle(rig.session, "top", workspace.path("top.further"), {
@@ -57,7 +57,7 @@ async function exported(workspace: Workspace): Promise<string> {
 test("a colleague gets every result without computing or asking the source", async () => {
   using workspace = new Workspace()
   const path = await exported(workspace)
-  await using rig = await openRig(analysis({ online: false }))
+  await using rig = await rigOf(analysis({ online: false }))
   const report = await importBundle(rig.session, path, { pin: true })
   expect(report).toMatchObject({ added: 4, otherCode: [], args: ["test.top", "site.theme=dark", "--seed=s1"] })
   const options = { lock: report.lock!, set: { "site.theme": "dark" } }
@@ -75,7 +75,7 @@ test("a colleague gets every result without computing or asking the source", asy
 test("importing again adds nothing, and mends what was lost", async () => {
   using workspace = new Workspace()
   const path = await exported(workspace)
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await importBundle(rig.session, path)
   await rig.session.write(({ blobs }) => blobs.delete([sha256(NOISE) as never]))
   expect((await verify(rig.session)).ok).toBe(false)
@@ -86,7 +86,7 @@ test("importing again adds nothing, and mends what was lost", async () => {
 test("other code and other values are reported, and the store's own values stay", async () => {
   using workspace = new Workspace()
   const path = await exported(workspace)
-  await using rig = await openRig(analysis({ label: "mine" }))
+  await using rig = await rigOf(analysis({ label: "mine" }))
   const own = { specs: { k: 3, theme: "dark" } }
   await rig.call("site", own)
   expect((await importBundle(rig.session, path)).conflicts).toMatchObject([{ cell: "test.site" }])
@@ -98,14 +98,14 @@ test("other code and other values are reported, and the store's own values stay"
 test("export refuses what is not stored or was evicted, and leaves no file; a whole store goes without it", async () => {
   using workspace = new Workspace()
   const path = workspace.path("out/x.further")
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await expect(exportBundle(rig.session, "top", path)).rejects.toThrow("is not stored")
   const { key } = await rig.call("top")
   await gc(rig.session, { only: ["site"], keepHistory: true, yes: true })
   await expect(exportBundle(rig.session, key, path)).rejects.toThrow("--force test.site")
   expect(readdirSync(workspace.path("out"))).toEqual([])
   await exportStore(rig.session, path)
-  await using other = await openRig(analysis())
+  await using other = await rigOf(analysis())
   await importBundle(other.session, path)
   expect(await verify(other.session)).toMatchObject({ ok: true, results: 4, evicted: 1 })
 })
@@ -151,7 +151,7 @@ test("a damaged bundle is refused, and leaves nothing behind", async () => {
     [await change(inHeader('"format": 1', '"format": 2')), "upgrade Further"],
     [await change(inHeader("--seed=s1", "--config=other.ts")), 'bad "args"'],
   ]
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   const path = workspace.path("bad.further")
   for (const [bytes, message] of bundles) {
     writeFileSync(path, bytes)

@@ -2,10 +2,11 @@ import { expect, setDefaultTimeout, test } from "bun:test"
 import { existsSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { cell, folder, resource } from "@further/framework"
-import { openRig, type Rig } from "@further/framework/testing"
+import type { Rig } from "@further/framework/testing"
 import { type GcReport, gc, listPins, pin, unpin, type VerifyReport, verify } from "@further/framework/upkeep"
 import { type ContentHash, sha256, sourceOfChunks } from "@further/memo"
 import { z } from "zod"
+import { rigOf } from "./support/rig.ts"
 import { until, Workspace } from "./support/workspace.ts"
 
 setDefaultTimeout(120_000)
@@ -36,7 +37,7 @@ const putOrphan = (rig: Rig, text: string) =>
   rig.session.write(({ blobs }) => blobs.put(sha256(text) as ContentHash, sourceOfChunks([Buffer.from(text)])))
 
 test("a preview changes nothing, and says what going ahead then does", async () => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await rig.call("top", at(1))
   await putOrphan(rig, "truncated")
   const preview = await gc(rig.session, { olderThan: 0 })
@@ -47,7 +48,7 @@ test("a preview changes nothing, and says what going ahead then does", async () 
 })
 
 test("age counts from the last use, which reaches all that is beneath", async () => {
-  await using rig = await openRig({ ...analysis(), now: () => Date.now() - 40 * DAY })
+  await using rig = await rigOf({ ...analysis(), now: () => Date.now() - 40 * DAY })
   for (const k of [1, 2]) await rig.call("top", at(k))
   await rig.reopen({ now: Date.now })
   await rig.call("top", at(1))
@@ -60,7 +61,7 @@ test("age counts from the last use, which reaches all that is beneath", async ()
 
 test("by size, the least recently used go until the rest fit", async () => {
   let clock = Date.now() - DAY
-  await using rig = await openRig({ ...analysis(), now: () => clock++ })
+  await using rig = await rigOf({ ...analysis(), now: () => clock++ })
   for (const k of [1, 2, 3, 1]) await rig.call("mid", at(k))
   const { results, remaining } = await gc(rig.session, { maxSize: "230kB", yes: true })
   expect([results, remaining.overLimit]).toEqual([1, 0])
@@ -70,7 +71,7 @@ test("by size, the least recently used go until the rest fit", async () => {
 })
 
 test("old versions go with what stands on them, but another config's results stay", async () => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await rig.call("top", at(1))
   await rig.reopen(analysis("2.0.0"))
   await rig.call("top", at(1))
@@ -83,8 +84,20 @@ test("old versions go with what stands on them, but another config's results sta
   expect((await rig.plan("top", at(1))).toRun).toBe(0)
 })
 
+test("a cell whose identity cannot be looked up has no old versions", async () => {
+  let down = false
+  const constants = async () => {
+    if (down) throw new Error("the tool is not installed")
+    return "1.2"
+  }
+  await using rig = await rigOf({ cells: [cell({ name: "tool", constants, make: () => ({}) })] })
+  await rig.call("tool")
+  down = true
+  expect((await gc(rig.session, { oldVersions: true })).results).toBe(0)
+})
+
 test("pins and releases stay until they are named", async () => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await expect(pin(rig.session, "top", at(1))).rejects.toThrow("is not stored")
   for (const k of [1, 2]) await rig.call("top", at(k))
   const [pinned] = await pin(rig.session, "top", { ...at(1), note: "figure 2" })
@@ -104,7 +117,7 @@ test("pins and releases stay until they are named", async () => {
 })
 
 test("eviction keeps the history, and a value comes back when it is read", async () => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await rig.call("top", at(1))
   const { remaining } = await gc(rig.session, { olderThan: 0, keepHistory: true, yes: true })
   expect(remaining).toMatchObject({ results: 3, bytes: 20_002 })
@@ -125,7 +138,7 @@ test("a file that two folders share stays with the one that is kept", async () =
       return { pages: folder(dir) }
     },
   })
-  await using rig = await openRig({ cells: [site] })
+  await using rig = await rigOf({ cells: [site] })
   const { key } = await rig.call(site, { specs: { k: 1 } })
   await rig.call(site, { specs: { k: 2 } })
   expect((await gc(rig.session, { only: [key], yes: true })).blobs).toBe(2)
@@ -141,7 +154,7 @@ test("a blob without a row stays while a call is running, and goes once none is"
       return finish.promise.then(() => ({}))
     },
   })
-  await using rig = await openRig({ cells: [slow] })
+  await using rig = await rigOf({ cells: [slow] })
   const running = rig.call(slow)
   await started.promise
   await putOrphan(rig, "o".repeat(20_000))

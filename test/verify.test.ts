@@ -2,10 +2,11 @@ import { expect, setDefaultTimeout, test } from "bun:test"
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { cases, cell, dyn, folder, gather, incrementing, resource, skip, vary } from "@further/framework"
-import { openRig, type Rig } from "@further/framework/testing"
+import type { Rig } from "@further/framework/testing"
 import { gc, verify } from "@further/framework/upkeep"
 import { type ContentHash, sha256, sourceOfChunks } from "@further/memo"
 import { z } from "zod"
+import { rigOf } from "./support/rig.ts"
 import { Workspace } from "./support/workspace.ts"
 
 setDefaultTimeout(60_000)
@@ -30,7 +31,7 @@ const spoil = (rig: Rig, hash: string, small = false) =>
   })
 
 test("damage is found in large blobs, small blobs and a folder's files, and can be discarded", async () => {
-  await using rig = await openRig({ cells: [site] })
+  await using rig = await rigOf({ cells: [site] })
   const { blobs } = (await rig.call(site)).toJSON()
   expect(await verify(rig.session)).toMatchObject({ ok: true, results: 2, blobs: 5, damage: [] })
   await spoil(rig, blobs.large!.hash)
@@ -50,13 +51,13 @@ test("damage is found in large blobs, small blobs and a folder's files, and can 
 })
 
 test("a damaged release is never discarded", async () => {
-  await using rig = await openRig({ cells: [raw] })
+  await using rig = await rigOf({ cells: [raw] })
   await spoil(rig, (await rig.call(raw)).toJSON().blobs.text!.hash)
   expect(await verify(rig.session, { discard: true })).toMatchObject({ ok: false, damage: [{ release: "r1" }] })
 })
 
 test("an evicted value is no damage, but one lost after its repair is", async () => {
-  await using rig = await openRig({ cells: [site] })
+  await using rig = await rigOf({ cells: [site] })
   await rig.call(site)
   await gc(rig.session, { only: [site], keepHistory: true, yes: true })
   expect(await verify(rig.session)).toMatchObject({ ok: true, evicted: 1 })
@@ -68,7 +69,7 @@ test("an evicted value is no damage, but one lost after its repair is", async ()
 })
 
 test("a row that no longer fits its key is damage", async () => {
-  await using rig = await openRig({ cells: [site] })
+  await using rig = await rigOf({ cells: [site] })
   await rig.call(site)
   await rig.session.write(async ({ catalog }) => {
     const [row] = await catalog.scan({ cell: "test.site", limit: 1 })
@@ -117,7 +118,7 @@ test("cells of every kind come out the same, and nothing is stored", async () =>
       ],
     }),
   })
-  await using rig = await openRig({ cells: [top] })
+  await using rig = await rigOf({ cells: [top] })
   await rig.call(top, { set: { "top/axis.k": vary([4, 5]) } })
   const head = () => rig.session.read(({ catalog }) => catalog.head())
   const before = await head()
@@ -143,7 +144,7 @@ test("only the cells that are not reproducible are named", async () => {
     make: async ({ deps }) => ({ ok: Boolean(await deps.echo({ x: calls++ }).catch(() => true)) }),
   })
   const secret = cell({ name: "secret", opts: { token: z.string() }, make: () => ({}) })
-  await using rig = await openRig({ cells: [sound, strays, secret] })
+  await using rig = await rigOf({ cells: [sound, strays, secret] })
   for (const root of ["sound", "strays"]) await rig.call(root)
   await rig.call(secret, { opts: { token: "t" } })
   const { irreproducible, recomputed } = await verify(rig.session, { recompute: true })

@@ -1,9 +1,9 @@
 import { expect, setDefaultTimeout, test } from "bun:test"
 import { existsSync } from "node:fs"
-import { cell, dyn, incrementing, rand, resource, vary } from "@further/framework"
-import { openRig } from "@further/framework/testing"
+import { cell, dyn, incrementing, rand, range, resource, vary } from "@further/framework"
 import { gc, type WhyReport, why } from "@further/framework/upkeep"
 import { z } from "zod"
+import { rigOf } from "./support/rig.ts"
 import { Workspace } from "./support/workspace.ts"
 
 setDefaultTimeout(60_000)
@@ -47,7 +47,7 @@ const told = ({ results }: WhyReport) =>
   results.flatMap(({ causes }) => causes.map(({ cell, text }) => `${cell}: ${text}`))
 
 test.each(["best", "search", "top"])("a spec beneath %s is the cause, before the run and after", async (root) => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await rig.call(root)
   const options = { set: { "clean.min": 5 } }
   const before = await why(rig.session, root, options)
@@ -63,7 +63,7 @@ test.each(["best", "search", "top"])("a spec beneath %s is the cause, before the
 
 test.each(["best", "top"])("a release and a version beneath %s are both named, once", async (root) => {
   const source = { release: "r1", noise: 0 }
-  await using rig = await openRig(analysis("1.0.0", source))
+  await using rig = await rigOf(analysis("1.0.0", source))
   await rig.call(root)
   source.release = "r2"
   await rig.reopen(analysis("2.0.0", source))
@@ -73,15 +73,32 @@ test.each(["best", "top"])("a release and a version beneath %s are both named, o
   expect(told(await why(rig.session, root))).toEqual(expected)
 })
 
+test("each result of a sweep is compared with its own earlier one", async () => {
+  await using rig = await rigOf(analysis())
+  const specs = { k: vary(range(1, 30)) }
+  await rig.sweep("fit", { specs })
+  await rig.sweep("fit", { specs, set: { "clean.min": 5 } })
+  const report = await why(rig.session, "fit", { specs, set: { "clean.min": 5 } })
+  expect(told(report)).toEqual(Array(30).fill("test.clean: spec min: 0 → 5"))
+  expect(report.results.map(({ comparedWith }) => comparedWith!.specs.k)).toEqual(range(1, 30))
+})
+
+test("in a large sweep, the nearest result is the one that differs in one spec", async () => {
+  const point = cell({ name: "point", specs: { k: z.number(), scale: z.number().default(1) }, make: () => ({}) })
+  await using rig = await rigOf({ cells: [point] })
+  await rig.sweep(point, { specs: { k: vary(range(1, 300)) } })
+  expect(told(await why(rig.session, point, { specs: { k: 1, scale: 2 } }))).toEqual(["test.point: spec scale: 1 → 2"])
+})
+
 test("an address through a dynamic edge is followed", async () => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await rig.call("top")
   const report = await why(rig.session, "top", { set: { "top/search/fit/clean.min": 3 } })
   expect(told(report)).toEqual(["test.clean: spec min: 0 → 3"])
 })
 
 test("an edge that gains and loses instances lists them", async () => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await rig.call("best")
   expect(told(await why(rig.session, "best", { specs: { ks: [2, 3, 4] } }))).toEqual([
     "test.best: spec ks: [ 1, 2 ] → [ 2, 3, 4 ]",
@@ -91,7 +108,7 @@ test("an edge that gains and loses instances lists them", async () => {
 
 test("a forced dependency is the cause, and then its new content", async () => {
   const source = { release: "r1", noise: 0 }
-  await using rig = await openRig(analysis("1.0.0", source))
+  await using rig = await rigOf(analysis("1.0.0", source))
   const fit = { specs: { k: 1 } }
   await rig.call("fit", fit)
   expect(told(await why(rig.session, "fit", { ...fit, force: "clean" }))).toEqual(["test.clean: forced"])
@@ -104,7 +121,7 @@ test("a forced dependency is the cause, and then its new content", async () => {
 })
 
 test("early cutoff shows as such, both foreseen and done", async () => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   await rig.call("best")
   await rig.reopen(analysis("2.0.0"))
   await rig.call("clean")
@@ -116,7 +133,7 @@ test("early cutoff shows as such, both foreseen and done", async () => {
 })
 
 test("a key prefix gives the whole lineage, and what was dropped shows as an edge alone", async () => {
-  await using rig = await openRig(analysis())
+  await using rig = await rigOf(analysis())
   const { key } = await rig.call("top")
   const { lineage } = await why(rig.session, key.slice(0, 8))
   expect(lineage.map(({ label }) => label)).toEqual([
@@ -137,7 +154,7 @@ test("a key prefix gives the whole lineage, and what was dropped shows as an edg
 test("a result that drew from rand() is found by its run's seed", async () => {
   const draw = cell({ name: "draw", specs: { seed: z.number() }, make: ({ specs }) => ({ seed: specs.seed }) })
   const mean = cell({ name: "mean", requires: { draw }, calls: () => ({ draw: { seed: rand() } }), make: () => ({}) })
-  await using rig = await openRig({ cells: [mean] })
+  await using rig = await rigOf({ cells: [mean] })
   const { key } = await rig.call(mean, { seed: "abc" })
   expect(await why(rig.session, mean)).toMatchObject({ seed: "abc", results: [{ key, status: "cached" }] })
 })
@@ -148,7 +165,7 @@ test("a further increment is a cause", async () => {
     initial: () => ({ sum: 0 }),
     make: ({ previous }) => ({ sum: previous.sum + 1 }),
   })
-  await using rig = await openRig({ cells: [chain] })
+  await using rig = await rigOf({ cells: [chain] })
   await rig.call(chain, { increments: 2 })
   expect(told(await why(rig.session, chain, { increments: 5 }))).toEqual(["test.chain: increment 2 → 5"])
 })

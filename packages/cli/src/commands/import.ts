@@ -28,7 +28,7 @@ It checks every hash and key before it writes anything, writes only inside the s
     if (flags.check) return out.line(`The bundle is sound: ${holds}. Nothing was imported.`)
     out.line(`Imported ${holds}.`)
     if (args.length === 0) return out.line("Run with --freshness present to use them without asking the data sources.")
-    out.line(printable(`To get them${lock === null ? "" : " without asking the data sources"}:\n  ${run}`))
+    out.line(printable(`To get the results${lock === null ? "" : " without asking the data sources"}:\n  ${run}`))
   },
 })
 

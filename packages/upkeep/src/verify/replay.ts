@@ -40,6 +40,7 @@ export class Replay {
 
   async run(): Promise<Made> {
     const { row, node } = this
+    if ("image" in JSON.parse(row.extras ?? "{}")) throw new Unreplayable("it runs in a container")
     const links = JSON.parse(row.deps) as Record<string, Link>
     const deps: Record<string, Delivery> = {}
     for (const alias of node.requires.keys())
@@ -47,7 +48,18 @@ export class Replay {
     const { specs, release, increment } = row
     const seed = `${row.inputs ?? row.key} ${increment}`
     const previous = await this.previous()
-    const job: Job = { cell: node.label, specs, opts: this.opts(), deps, seed, release, increment, previous }
+    const job: Job = {
+      cell: node.label,
+      code: "",
+      container: undefined,
+      specs,
+      opts: this.opts(),
+      deps,
+      seed,
+      release,
+      increment,
+      previous,
+    }
     const made = await performJob(job, this.host()).catch((thrown: unknown) => {
       throw this.trouble ?? thrown
     })
@@ -73,6 +85,7 @@ export class Replay {
       codecs: this.codecs,
       folders,
       signal,
+      jobs: 1,
       readerOf: () => ({
         read: (address) => noting(readOnly.read(address)),
         readToFile: (address, path) => noting(readOnly.readToFile(address, path)),

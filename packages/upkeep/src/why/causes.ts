@@ -38,6 +38,7 @@ export function findingOf(difference: Difference, parts: readonly string[]): Fin
     spec: () => `spec ${name}: ${show(before)} → ${show(after)}`,
     release: () => `release ${before} → ${after}`,
     constants: () => `constants: ${show(before)} → ${show(after)}`,
+    image: () => `container image ${before ?? "none"} → ${after ?? "none"}`,
     library: () => `library ${showDifference(difference)}`,
     increment: () => `increment ${before} → ${after}`,
     query: () => `a query has a new answer: ${name}`,

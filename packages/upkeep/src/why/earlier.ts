@@ -1,15 +1,19 @@
 import { batched, type Catalog, type Ingredients, type LogicKey, type ResultRow } from "@further/memo"
 import { differences } from "@further/session"
+import { allRows } from "../rows.ts"
 
-/** How many results with the same specs are compared, as in the reasons that `plan` gives. */
-const SAME_SPECS = 4
-const OTHER_SPECS = 200
-const PAGE = 250
+/** How many results with like specs are compared, as in the reasons that `plan` gives. */
+const ALIKE = 4
+/** How many are compared when all differ in several specs. */
+const UNLIKE = 200
+/** A search by specs may read all of a cell's rows, so after this many they are read once and kept. */
+const MOST_SEARCHES = 8
 
 /** Finds the stored results to compare with. */
 export class Earlier {
   readonly row: (key: LogicKey) => Promise<ResultRow | undefined>
-  private readonly lists = new Map<string, Promise<ResultRow[]>>()
+  private readonly searches = new Map<string, number>()
+  private readonly cells = new Map<string, Promise<CellRows>>()
 
   constructor(private readonly catalog: Catalog) {
     const lookup = batched(async (keys: LogicKey[]) => {
@@ -22,31 +26,50 @@ export class Earlier {
 
   /** The result most like these ingredients. For a `stored` one, among those of the runs before its own. */
   async nearest(ingredients: Ingredients, stored: ResultRow | undefined): Promise<ResultRow | undefined> {
-    const { cell, specs } = ingredients
-    let rows = await this.newest({ cell, specs }, SAME_SPECS, stored)
-    if (rows.length === 0)
-      rows = await this.lists.getOrInsertComputed(`${cell} ${stored?.run}`, () =>
-        this.newest({ cell }, OTHER_SPECS, stored),
-      )
+    const rows = await this.candidates(ingredients, stored)
     const distances = rows.map((row) => differences(row, ingredients).length)
     return rows[distances.indexOf(Math.min(...distances))]
   }
 
-  private async newest(
-    filter: { cell: string; specs?: string },
-    count: number,
-    stored: ResultRow | undefined,
-  ): Promise<ResultRow[]> {
-    const found: ResultRow[] = []
-    for (let upTo: number | undefined; found.length < count; ) {
-      const limit = stored ? PAGE : count
-      const page = await this.catalog.scan({ ...filter, upTo, newestFirst: true, limit })
-      found.push(
-        ...page.filter(({ run, createdAt }) => !stored || (run !== stored.run && createdAt <= stored.createdAt)),
-      )
-      if (page.length < limit) break
-      upTo = page.at(-1)!.seq - 1
+  private async candidates({ cell, specs }: Ingredients, stored: ResultRow | undefined): Promise<ResultRow[]> {
+    const searches = this.searches.get(cell) ?? 0
+    this.searches.set(cell, searches + 1)
+    if (searches < MOST_SEARCHES) {
+      const same = preceding(await this.catalog.scan({ cell, specs, newestFirst: true, limit: UNLIKE }), stored, ALIKE)
+      if (same.length > 0) return same
     }
-    return found.slice(0, count)
+    const load = async () => new CellRows((await Array.fromAsync(allRows(this.catalog, { cell }))).reverse())
+    return (await this.cells.getOrInsertComputed(cell, load)).like(specs, stored)
   }
+}
+
+/** All results of one cell, newest first. */
+class CellRows {
+  /** By the spec that is left out, and then by the other specs. */
+  private readonly groups = new Map<string | undefined, Map<string, ResultRow[]>>()
+  private readonly firsts = new Map<readonly ResultRow[], Map<string | undefined, ResultRow[]>>()
+
+  constructor(private readonly rows: readonly ResultRow[]) {}
+
+  /** Those with these specs; or else those that differ in one; or else the newest. */
+  like(specs: string, stored: ResultRow | undefined): ResultRow[] {
+    const first = (rows: readonly ResultRow[], count: number) =>
+      this.firsts.getOrInsert(rows, new Map()).getOrInsertComputed(stored?.run, () => preceding(rows, stored, count))
+    const same = first(this.apartFrom(undefined, specs), ALIKE)
+    if (same.length > 0) return same
+    const near = Object.keys(JSON.parse(specs)).flatMap((name) => first(this.apartFrom(name, specs), ALIKE))
+    return near.length > 0 ? near.sort((a, b) => b.createdAt - a.createdAt) : first(this.rows, UNLIKE)
+  }
+
+  private apartFrom(name: string | undefined, specs: string): readonly ResultRow[] {
+    const rest = (text: string) => (name === undefined ? text : JSON.stringify({ ...JSON.parse(text), [name]: null }))
+    const groups = this.groups.getOrInsertComputed(name, () => Map.groupBy(this.rows, (row) => rest(row.specs)))
+    return groups.get(rest(specs)) ?? []
+  }
+}
+
+/** The first `count` rows that came before the run of `stored`. */
+function preceding(rows: readonly ResultRow[], stored: ResultRow | undefined, count: number): ResultRow[] {
+  const precedes = ({ run, createdAt }: ResultRow) => !stored || (run !== stored.run && createdAt <= stored.createdAt)
+  return rows.values().filter(precedes).take(count).toArray()
 }
