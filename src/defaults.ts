@@ -1,8 +1,9 @@
 import { execLocal } from "@further/exec-local"
 import type { Plugin } from "@further/session"
+import { sqlHistory } from "@further/sql"
 import { storeFs } from "@further/store-fs"
 
 /** The services of a session whose config names no others. */
 export function defaults(): Plugin[] {
-  return [storeFs(), execLocal()]
+  return [storeFs(), execLocal(), sqlHistory()]
 }
