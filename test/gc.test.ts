@@ -164,11 +164,10 @@ test("a blob without a row stays while a call is running, and goes once none is"
   expect(await gc(rig.session, { yes: true })).toMatchObject({ blobs: 1, runningCalls: 0 })
 })
 
-const config = (plugins = "") => `import { existsSync, writeFileSync } from "node:fs"
+const config = (plugins = "") => `import { existsSync } from "node:fs"
   import { cell, defineConfig, project, range, vary } from "@further/framework"
   import { z } from "zod"
   const part = cell({ name: "part", logicVersion: "1.0.0", specs: { k: z.number() }, make: async ({ specs }) => {
-    writeFileSync("started", "")
     while (process.env.HOLD && specs.k === 150 && !existsSync("go")) await Bun.sleep(5)
     if (process.env.HOLD) await Bun.sleep(20)
     return { text: String(specs.k).padEnd(20000), list: [specs.k] }
