@@ -1,1 +1,6 @@
+export { type Adapter, type AdapterOptions, defineAdapter, type ResourceOptions } from "./adapter.ts"
+export { fileResource, folderResource } from "./disk/adapters.ts"
+export { httpResource } from "./http/adapter.ts"
 export { ReleaseChanged, type ResourceContext, resource } from "./resource.ts"
+export { readTable, tableResource } from "./tables/adapter.ts"
+export type { TableOptions } from "./tables/options.ts"

@@ -1,1 +1,3 @@
-export { tableFromIPC, tableFromJSON, tableToIPC } from "apache-arrow"
+export { tableFromIPC } from "apache-arrow"
+export { buildTable } from "./build.ts"
+export { writeTable } from "./write.ts"

@@ -1,0 +1,219 @@
+import { type DataType, DateDay, Float64, makeData, TimestampMillisecond, Utf8, Vector } from "apache-arrow"
+import { DAY, daysOf, MONTHS } from "../columns/dates.ts"
+import type { Shortcuts } from "../grid.ts"
+import type { DecimalMark } from "../options.ts"
+
+const [SPACE, QUOTE, MINUS, ZERO, COLON] = [32, 34, 45, 48, 58]
+/** A double holds these exactly, so one division by them rounds as parsing does. */
+const POWERS = Float64Array.from({ length: 16 }, (_, power) => Number(`1e${power}`))
+const SCIENTIFIC = /^-?(0|[1-9]\d*)(\.\d+(e[+-]?\d+)?|e[+-]\d+)$/i
+
+const keyOf = (a: number, b: number, c: number) => ((a | 32) << 16) | ((b | 32) << 8) | (c | 32)
+/** How the words begin that may be something other than text. */
+const RESERVED = new Set(
+  [...MONTHS, "true", "false", "nan", "inf", "null", "none", "n/a", "nat"].map((word) =>
+    keyOf(word.charCodeAt(0), word.charCodeAt(1), word.charCodeAt(2)),
+  ),
+)
+
+/** Finds the content of a field, within its quotes or its spaces. */
+export class Fields {
+  start = 0
+  end = 0
+  quoted = false
+
+  constructor(readonly bytes: Buffer) {}
+
+  find(bounds: Uint32Array, index: number): void {
+    const { bytes } = this
+    let start = bounds[index]!
+    let end = bounds[index + 1]! - 1
+    this.quoted = start < end && bytes[start] === QUOTE
+    if (this.quoted) {
+      start++
+      end--
+    } else {
+      while (start < end && bytes[start] === SPACE) start++
+      while (start < end && bytes[end - 1] === SPACE) end--
+    }
+    this.start = start
+    this.end = end
+  }
+
+  read(bounds: Uint32Array, index: number): string | null {
+    this.find(bounds, index)
+    const text = this.bytes.toString("utf8", this.start, this.end)
+    return (this.quoted ? text.replaceAll('""', '"') : text.trim()) || null
+  }
+}
+
+/** Reads the commonest kinds of column without making strings. Anything unusual is left to the general rules. */
+export class ByteColumn extends Fields implements Shortcuts {
+  private readonly length: number
+
+  constructor(
+    bytes: Buffer,
+    private readonly bounds: Uint32Array,
+    private readonly rows: Uint32Array,
+    private readonly column: number,
+  ) {
+    super(bytes)
+    this.length = rows.length - 1
+  }
+
+  /** Moves to a row, and says whether it has a value. */
+  private seek(row: number): boolean {
+    const index = this.rows[row]! + this.column
+    if (index + 1 >= this.rows[row + 1]!) return false
+    this.find(this.bounds, index)
+    return this.start < this.end
+  }
+
+  private bitmap(): Uint8Array {
+    return new Uint8Array((this.length + 7) >> 3)
+  }
+
+  private vector(type: DataType, nullBitmap: Uint8Array, buffers: object): Vector {
+    return new Vector([makeData({ type, length: this.length, nullBitmap, ...buffers } as never)])
+  }
+
+  numbers(mark: DecimalMark): ReturnType<Shortcuts["numbers"]> {
+    const { bytes, length } = this
+    const point = mark.charCodeAt(0)
+    const data = new Float64Array(length)
+    const valid = this.bitmap()
+    let [any, marked, sure] = [false, false, false]
+    for (let row = 0; row < length; row++) {
+      if (!this.seek(row)) continue
+      const { start, end } = this
+      const first = bytes[start] === MINUS ? start + 1 : start
+      let digits = 0
+      let split = -1
+      let at = first
+      for (; at < end; at++) {
+        const byte = bytes[at]!
+        if (byte >= ZERO && byte < COLON) digits = digits * 10 + (byte - ZERO)
+        else if (byte === point && split < 0) split = at
+        else break
+      }
+      const whole = (split < 0 ? at : split) - first
+      const places = split < 0 ? 0 : at - split - 1
+      if (whole === 0 || (whole > 1 && bytes[first] === ZERO)) return undefined
+      if (at === end && whole + places < POWERS.length) data[row] = (first > start ? -digits : digits) / POWERS[places]!
+      else {
+        const text = bytes.toString("latin1", start, end)
+        data[row] = Number(text)
+        if (mark !== "." || !SCIENTIFIC.test(text) || !Number.isFinite(data[row])) return undefined
+      }
+      if (split >= 0) {
+        marked = true
+        if (places !== 3 || whole > 3 || bytes[first] === ZERO) sure = true
+      }
+      valid[row >> 3]! |= 1 << (row & 7)
+      any = true
+    }
+    return any ? { vector: this.vector(new Float64(), valid, { data }), marked, sure } : undefined
+  }
+
+  /** Two digits, or a number too large for any part of a date. */
+  private pair(at: number): number {
+    const tens = this.bytes[at]! - ZERO
+    const ones = this.bytes[at + 1]! - ZERO
+    return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : 10_000
+  }
+
+  /** 2024-01-31, or that with 14:05:00, perhaps .123 and perhaps Z. All values must be equally long. */
+  dates(): Vector | undefined {
+    const { bytes, length } = this
+    const times = new Float64Array(length)
+    const valid = this.bitmap()
+    let size = 0
+    for (let row = 0; row < length; row++) {
+      if (!this.seek(row)) continue
+      const { start, end } = this
+      if (size === 0 && ![10, 19, 20, 23, 24].includes(end - start)) return undefined
+      size ||= end - start
+      if (end - start !== size || bytes[start + 4] !== MINUS || bytes[start + 7] !== MINUS) return undefined
+      const year = this.pair(start) * 100 + this.pair(start + 2)
+      const days = year > 9999 ? undefined : daysOf(year, this.pair(start + 5), this.pair(start + 8))
+      const clock = size === 10 ? 0 : this.clock(start + 10, size - 10)
+      if (days === undefined || clock < 0) return undefined
+      times[row] = days * DAY + clock
+      valid[row >> 3]! |= 1 << (row & 7)
+    }
+    if (size === 0) return undefined
+    // A 64-bit integer is written as two halves, since making a bigint of each is slow.
+    const words = new Int32Array(size === 10 ? length : length * 2)
+    for (let row = 0; row < length; row++) {
+      if (size === 10) words[row] = times[row]! / DAY
+      else {
+        words[row * 2] = times[row]!
+        words[row * 2 + 1] = Math.floor(times[row]! / 2 ** 32)
+      }
+    }
+    if (size === 10) return this.vector(new DateDay(), valid, { data: words })
+    const type = new TimestampMillisecond(size % 2 === 0 ? "UTC" : null)
+    return this.vector(type, valid, { data: new BigInt64Array(words.buffer) })
+  }
+
+  /** The milliseconds of T14:05:00.123Z, or -1. */
+  private clock(at: number, size: number): number {
+    const { bytes } = this
+    const hours = this.pair(at + 1)
+    const minutes = this.pair(at + 4)
+    const seconds = this.pair(at + 7)
+    const tenths = size > 10 ? bytes[at + 10]! - ZERO : 0
+    const milliseconds = size > 10 ? tenths * 100 + this.pair(at + 11) : 0
+    const joined = (bytes[at] === SPACE || bytes[at] === 84) && bytes[at + 3] === COLON && bytes[at + 6] === COLON
+    const ended = (size <= 10 || bytes[at + 9] === 46) && (size % 2 === 1 || bytes[at + size - 1] === 90)
+    if (!joined || !ended || hours > 23 || minutes > 59 || seconds > 59 || tenths < 0 || milliseconds > 999) return -1
+    return ((hours * 60 + minutes) * 60 + seconds) * 1000 + milliseconds
+  }
+
+  isMostlyWords(): boolean {
+    const { bytes, length } = this
+    let words = 0
+    for (let row = 0; row < length && words * 2 <= length; row++) {
+      if (!this.seek(row)) continue
+      const { start, end } = this
+      const letter = bytes[start]! | 32
+      if (letter < 97 || letter > 122) continue
+      // The shortest reserved word is NA, which spaces may follow.
+      if (
+        letter === 110 &&
+        (bytes[start + 1]! | 32) === 97 &&
+        (end - start < 3 || ((bytes[start + 2]! | 32) - 97) >>> 0 > 25)
+      )
+        continue
+      if (end - start < 3 || !RESERVED.has(keyOf(letter, bytes[start + 1]!, bytes[start + 2]!))) words++
+    }
+    return words * 2 > length
+  }
+
+  text(): Vector {
+    const { bytes, length } = this
+    const valueOffsets = new Int32Array(length + 1)
+    const valid = this.bitmap()
+    // Only the part that is written takes memory.
+    const data = Buffer.allocUnsafeSlow(bytes.length)
+    let size = 0
+    for (let row = 0; row < length; row++) {
+      if (this.seek(row)) {
+        const { start, end, quoted } = this
+        const [first, last, before] = [bytes[start]!, bytes[end - 1]!, size]
+        if (!quoted && (first < SPACE || first > 127 || last < SPACE || last > 127)) {
+          size += data.write(bytes.toString("utf8", start, end).trim(), size)
+        } else {
+          for (let at = start; at < end; at++) {
+            const byte = bytes[at]!
+            data[size++] = byte
+            if (byte === QUOTE) at++
+          }
+        }
+        if (size > before) valid[row >> 3]! |= 1 << (row & 7)
+      }
+      valueOffsets[row + 1] = size
+    }
+    return this.vector(new Utf8(), valid, { valueOffsets, data: new Uint8Array(data.subarray(0, size)) })
+  }
+}
