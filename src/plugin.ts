@@ -15,16 +15,20 @@ export type {
   Removal,
   ResultRow,
   RunRow,
+  RunStatus,
   Scan,
   Search,
   SequencedRow,
   SightingRow,
 } from "@further/memo"
+export { SMALL_BLOB } from "@further/memo"
 export { FurtherError, schemaOf } from "@further/params"
 export {
   type Command,
+  type ContainerExecutor,
   definePlugin,
   type Executor,
+  type History,
   type Job,
   type JobHost,
   type Listener,

@@ -58,7 +58,7 @@ test.each([
 
     const { exports, peerDependencies = {} } = manifestOf(".")
     expect(Object.keys(peerDependencies).filter((peer) => existsSync(join(app, "node_modules", peer)))).toEqual([])
-    sh(app, "bun", "add", "effect", ...Object.entries(peerDependencies).map((peer) => peer.join("@")))
+    sh(app, "bun", "add", ...Object.entries(peerDependencies).map((peer) => peer.join("@")))
     writeFileSync(
       join(app, "all.ts"),
       Object.keys(exports)
