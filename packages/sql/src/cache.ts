@@ -71,7 +71,6 @@ export class Cache {
     return undefined
   }
 
-  /** Deletes the copies that an error's message names, or that may have caused it. */
   discard(paths: Iterable<string>): void {
     for (const path of paths) quietly(() => rmSync(path))
   }
@@ -105,6 +104,4 @@ function quietly(act: () => void): void {
   } catch {}
 }
 
-/** DuckDB reads these characters in a path as a pattern. */
-export const scanOf = ({ path }: Copy<unknown>): string =>
-  `read_parquet(${literal(path.replace(/[[*?]/g, "[$&]"))}, hive_partitioning = false)`
+export const scanOf = ({ path }: Copy<unknown>): string => `read_parquet(${literal(path)}, hive_partitioning = false)`

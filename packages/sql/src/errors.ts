@@ -52,7 +52,8 @@ export function noSuchView(name: string, views: readonly string[]): FurtherError
   const guess =
     views.find((view) => short(view) === bare(name)) ??
     views.find((view) => bare(view) === whole) ??
-    views.find((view) => short(view) === part)
+    views.find((view) => short(view) === part) ??
+    nearest(bare(name).split(".")[0]!, views)
   const listed = views.length > 20 ? `${views.slice(0, 20).join(", ")} and more: see \`from views\`` : views.join(", ")
   return new FurtherError("usage", {
     message: `there is no view ${name}`,

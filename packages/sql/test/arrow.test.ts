@@ -206,7 +206,7 @@ test("types that only SQL has become text, and sums 64-bit integers where they f
     "Decimal[38e0]",
     "Dictionary<Int32, Utf8>",
     "Utf8",
-    "Map<{entries:Struct<{key:Utf8, value:Int32}>}>",
+    "Map<{key:Utf8, value:Int32}>",
   ])
   expect([back.get(0)!.small, `${back.get(0)!.large}`, back.get(0)!.choice]).toEqual([3n, "27670116110564327421", "b"])
 })

@@ -1,4 +1,3 @@
-import type { Values } from "../bind.ts"
 import type { Database } from "../database.ts"
 import { folded, identifier } from "../quote.ts"
 import { localNames, type Node, nodesIn, type Reference, referencesIn, treeOf } from "../statement.ts"
@@ -16,13 +15,16 @@ export async function keysWanted(
   tree: Node | undefined,
   { node, name }: Reference,
   owners: string,
-  values: Values,
+  values: readonly unknown[],
 ): Promise<Set<string> | undefined> {
   if (!node || node.column_name_alias?.length > 0 || node.sample) return undefined
   const select = [...nodesIn(tree)].find((it) => it.type === "SELECT_NODE" && joinsPlainly(it.from_table, node))
   if (!select?.where_clause || select.sample) return undefined
   const alias: string = node.alias || name
   const locals = localNames(tree)
+  // DuckDB refuses a $2 without a $1, so the probe's parameters go by name.
+  const named = Object.fromEntries(values.map((value, index) => [`p${index + 1}`, value]))
+  const byName = (field: string, value: unknown) => (field === "identifier" ? `p${value}` : value)
   let keys: Set<string> | undefined
   for (const condition of conjunctsOf(select.where_clause)) {
     if (!concernsOwners(condition, folded(alias))) continue
@@ -30,8 +32,10 @@ export async function keysWanted(
     const probe = await treeOf(database, `select _key from (${owners}) ${identifier(alias)}`)
     probe.statements[0].node.where_clause = condition
     try {
-      const [sql] = await database.all<[string]>("select json_deserialize_sql($1::json)", [JSON.stringify(probe)])
-      const passing = new Set((await database.all<[string]>(sql![0], values)).flat())
+      const [sql] = await database.all<[string]>("select json_deserialize_sql($1::json)", [
+        JSON.stringify(probe, byName),
+      ])
+      const passing = new Set((await database.all<[string]>(sql![0], named)).flat())
       keys = keys?.intersection(passing) ?? passing
     } catch {
       // It needs more than the owners, or it is wrong, which the query proper will report.
