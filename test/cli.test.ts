@@ -197,7 +197,7 @@ test.each([
 test("looking makes no store, and changes no byte of one", async () => {
   using folder = fresh()
   const look = () =>
-    Promise.all([["plan", "best", "maxK=3"], ["ls"], ["graph", "best"], ["runs"]].map((args) => folder.json(...args)))
+    Array.fromAsync([["plan", "best", "maxK=3"], ["ls"], ["graph", "best"], ["runs"]], (args) => folder.json(...args))
   const snapshot = () =>
     [...new Bun.Glob(".further/**").scanSync({ cwd: folder.dir, dot: true })]
       .sort()

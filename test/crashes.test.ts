@@ -209,3 +209,22 @@ test("Ctrl-C ends a cell that never lets go of the thread", async () => {
   await until(() => child.kill("SIGINT") ?? child.signalCode).finally(() => child.kill("SIGKILL"))
   expect(child.signalCode).toBe("SIGINT")
 }, 60_000)
+
+test.each([
+  [
+    'async () => { Promise.reject(new Error("floating")); await Bun.sleep(200); return {} }',
+    "where no make awaits it: floating",
+  ],
+  [
+    'async () => { setTimeout(() => { throw new Error("late") }); await Bun.sleep(200); return {} }',
+    "where no make awaits it: late",
+  ],
+  ["() => process.exit(0)", "a cell ended the process"],
+])("a failure outside make is not hidden, and stores nothing: %s", async (make, message) => {
+  using folder = new Workspace({
+    "further.config.ts": `${HEAD}export default defineConfig({ projects: [project({ name: "p", cells: [cell({ name: "odd", make: ${make} })] })] })`,
+  })
+  const { code, stderr } = await folder.further("run", "odd")
+  expect(stderr).toContain(message)
+  expect([code, (await folder.json("ls"))[0].results]).toEqual([1, 0])
+})

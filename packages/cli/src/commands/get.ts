@@ -6,9 +6,10 @@ import { encode, suggest } from "@further/params"
 import type { RootResult, Session } from "@further/session"
 import { CALL_FLAGS, callOf } from "../call-flags.ts"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
-import { INTERRUPTED, interruptSignal } from "../interrupt.ts"
+import { interruptSignal } from "../interrupt.ts"
 import { out, printJson } from "../output.ts"
 import { Progress } from "../progress.ts"
+import { EXIT_CODE_OF, runCall } from "../run-call.ts"
 
 const FORMATS = ["csv", "json", "parquet", "arrow"] as const
 type Format = (typeof FORMATS)[number]
@@ -37,8 +38,8 @@ Text and files come as they are, tables as CSV, and other data as JSON. A folder
       flags,
       session,
     )
-    const { outcome, results } = await session.run(cell, { ...options, signal })
-    if (outcome !== "succeeded") return outcome === "failed" ? 1 : INTERRUPTED
+    const { outcome, results } = await runCall(session, cell, options, signal)
+    if (outcome !== "succeeded") return EXIT_CODE_OF[outcome]
 
     if (results.length === 1 && Object.keys(results[0]!.axes).length === 0) {
       return deliver(await contentOf(results[0]!, wanted, format, asked !== undefined, session), flags.out, flags.json)

@@ -2,9 +2,10 @@ import type { Report, ResultJson } from "@further/session"
 import { CALL_FLAGS, callOf, NAMES_HELP } from "../call-flags.ts"
 import { defineCommand, JSON_FLAG } from "../command.ts"
 import { formatBlob, formatTable, formatValue } from "../format.ts"
-import { INTERRUPTED, interruptSignal } from "../interrupt.ts"
+import { interruptSignal } from "../interrupt.ts"
 import { out, printJson } from "../output.ts"
 import { Progress } from "../progress.ts"
+import { EXIT_CODE_OF, runCall } from "../run-call.ts"
 
 export const command = defineCommand({
   usage: "<project.cell> [name=value …] [--vary name=a,b,c]",
@@ -20,10 +21,10 @@ export const command = defineCommand({
     const signal = interruptSignal()
     const session = await open(new Progress(flags.quiet === true).listener)
     const { cell, options } = callOf(words, flags, session)
-    const report = await session.run(cell, { ...options, writeLock: flags["write-lock"], signal })
+    const report = await runCall(session, cell, { ...options, writeLock: flags["write-lock"] }, signal)
     if (flags.json) printJson(jsonOf(report))
     else if (report.results.length > 0) out.line(formatResults(report.results.map((result) => result.toJSON())))
-    return { succeeded: 0, failed: 1, interrupted: INTERRUPTED }[report.outcome]
+    return EXIT_CODE_OF[report.outcome]
   },
 })
 
