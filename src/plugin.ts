@@ -24,6 +24,8 @@ export type {
 export { SMALL_BLOB } from "@further/memo"
 export { FurtherError, schemaOf } from "@further/params"
 export {
+  type ChapterHost,
+  type ChapterNode,
   type Command,
   type ContainerExecutor,
   definePlugin,
@@ -32,10 +34,13 @@ export {
   type Job,
   type JobHost,
   type Listener,
+  loadCells,
   type Made,
   MakeFailed,
+  type NodeOutcome,
   type Opener,
   type Plugin,
   type PluginContext,
   performJob,
+  performNode,
 } from "@further/session"

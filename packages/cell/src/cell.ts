@@ -99,6 +99,8 @@ export interface CellOptions<S extends Fields, O extends Fields, R extends Requi
   readonly inParallel?: boolean
   /** How much of each of the config's `pools` it holds while it runs. */
   readonly pools?: Readonly<Record<string, number>>
+  /** On a cluster, only a worker that has all of these runs it. */
+  readonly tags?: readonly string[]
   /** Runs it in a container, whose image id is part of the key. `false` keeps it out of its project's. */
   readonly container?: string | Container | false
 }

@@ -10,7 +10,7 @@ const NAME_HINT = "use letters, digits, _ and -"
 const ON_CODE_CHANGE = ["warn", "error", "rerun", "ignore"]
 
 const CELL_OPTIONS = `name description specs opts requires calls make contributions logicVersion apiVersion revision
-  onCodeChange libraries constants persist memoize retries timeout mode inParallel pools container`.split(/\s+/)
+  onCodeChange libraries constants persist memoize retries timeout mode inParallel pools container tags`.split(/\s+/)
 const CELL_INTERNALS = ["kind", "site", "resource", "series", "readsHistory"]
 const PROJECT_OPTIONS = `name description version cells archived specs opts calls inits freshness onCodeChange
   libraries codecs mode container`.split(/\s+/)

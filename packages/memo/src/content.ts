@@ -44,6 +44,13 @@ export class Content {
     })
   }
 
+  /** A reader on the same store that also knows these small blobs, which another process has yet to commit. */
+  withPending(small: SmallBlobs): Content {
+    const content = new Content(this.catalog, this.blobs)
+    for (const [hash, bytes] of small) content.pending.set(hash, bytes)
+    return content
+  }
+
   /** Stores bytes. Small ones go to `small`, for the caller to commit with the row that names them. */
   async write(chunks: readonly Uint8Array[], small: SmallBlobs): Promise<Address> {
     const source = sourceOfChunks(chunks)

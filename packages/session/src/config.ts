@@ -19,6 +19,8 @@ export interface Config {
   readonly jobs?: number
   /** How much there is of each scarce thing that cells name under `pools`, such as `{ gpu: 1, api: 4 }`. */
   readonly pools?: Readonly<Record<string, number>>
+  /** In `cluster-dag` and `prefect`, a static part of the graph with more nodes than this is a chapter. 20 by default. */
+  readonly staticDagThreshold?: number
   readonly limits?: Partial<Limits>
   /** For cells and projects that do not say. `warn` by default. */
   readonly onCodeChange?: OnCodeChange
@@ -28,7 +30,9 @@ export interface Config {
 }
 
 const CONFIG_FILE = "further.config.ts"
-const FIELDS = "projects plugins storeDir mode jobs pools limits onCodeChange codecs trust".split(" ")
+const FIELDS = "projects plugins storeDir mode jobs pools staticDagThreshold limits onCodeChange codecs trust".split(
+  " ",
+)
 
 /** Gives a config its type. */
 export function defineConfig(config: Config): Config {

@@ -3,6 +3,7 @@ export { type Config, defineConfig, findConfig } from "./config.ts"
 export { changedParts, type Difference, differences, showDifference } from "./differences.ts"
 export type { Counts, Failure, InstanceInfo, Listener, Outcome, SessionEvent } from "./events.ts"
 export type { History, HistoryView, SqlAnswer, TableFormat } from "./history.ts"
+export { type ChapterHost, type ChapterNode, type NodeOutcome, type NodeWorker, performNode } from "./job/chapter.ts"
 export {
   type ContainerExecutor,
   type Delivery,
@@ -12,6 +13,7 @@ export {
   type JobHost,
   type Made,
   MakeFailed,
+  seedOf,
 } from "./job/job.ts"
 export { performJob } from "./job/perform.ts"
 export { type LoadedCell, loadCells } from "./load-cells.ts"

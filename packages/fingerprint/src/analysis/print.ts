@@ -4,7 +4,7 @@ import { closest, contains, isClass, isFunction, keyOf, type Node, words } from 
 
 /** The options of a cell that reach its key by value, or never. */
 export const NOT_CODE = words(`name description specs opts requires calls constants release freshness increments
-  logicVersion apiVersion revision onCodeChange libraries retries timeout persist memoize mode inParallel container pools
+  logicVersion apiVersion revision onCodeChange libraries retries timeout persist memoize mode inParallel container pools tags
   checksOwnRelease`)
 
 /** A piece of code, reduced to what bears on its behaviour. */

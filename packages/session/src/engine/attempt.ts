@@ -7,15 +7,12 @@ import type { Delivery, Input, Job, JobHost, Made } from "../job/job.ts"
 import type { Pass } from "./pass.ts"
 import type { Place } from "./placement.ts"
 import { Deadline } from "./retrying.ts"
-import type { Task } from "./task.ts"
+import { rowOfDone, type Task } from "./task.ts"
 import type { Answer } from "./traces.ts"
 
-const MOST_STORED_LINES = 10_000
-const LONGEST_STORED_LINE = 10_000
-
-export function deliveryOf(edge: Edge, { instances, labels }: Targets, pass: Pass): Delivery {
+export function deliveryOf(edge: Edge, { instances, labels }: Targets, pass: Pass, rowFor = rowOfDone): Delivery {
   if (edge.kind === "skip") return { kind: "skipped", fallback: edge.fallback }
-  const inputs = instances.map(({ id }, index) => ({ id, row: pass.tasks.withId(id).row!, axes: labels?.[index] }))
+  const inputs = instances.map(({ id }, index) => ({ id, row: rowFor(pass.tasks.withId(id)), axes: labels?.[index] }))
   return { kind: edge.many ? "many" : "one", inputs }
 }
 
@@ -41,7 +38,6 @@ export class Attempt implements JobHost {
   private over = false
   private wave = 0
   private answeredInWave = false
-  private lines = 0
 
   constructor(
     private readonly task: Task,
@@ -139,21 +135,7 @@ export class Attempt implements JobHost {
   }
 
   log(message: string): void {
-    if (this.over) return
-    const { run } = this.pass
-    const { instance, key = null } = this.task
-    run.emit({ type: "log", instance: new InstanceInfo(instance), message })
-    if (++this.lines > MOST_STORED_LINES) return
-    const stored =
-      this.lines < MOST_STORED_LINES ? message.slice(0, LONGEST_STORED_LINE) : "(later lines are not stored)"
-    run.committer.record("logs", {
-      run: run.id,
-      cell: instance.cell.name,
-      specs: instance.specs,
-      key,
-      message: stored,
-      at: run.now(),
-    })
+    if (!this.over) this.pass.run.tally.logged(this.task, message)
   }
 
   progress(done: number, total: number): void {

@@ -1,11 +1,11 @@
 import { BlobLost, type ResultRow } from "@further/memo"
 import { ReleaseChanged } from "@further/resource"
 import { InstanceInfo } from "../events.ts"
-import { type Delivery, type Job, type Made, MakeFailed } from "../job/job.ts"
+import { type Delivery, type Job, type Made, MakeFailed, seedOf } from "../job/job.ts"
 import { Attempt, deliveryOf } from "./attempt.ts"
 import type { Pass } from "./pass.ts"
 import { retryDelay, sleep } from "./retrying.ts"
-import type { Task } from "./task.ts"
+import { rowOfDone, type Task } from "./task.ts"
 import type { Answer } from "./traces.ts"
 
 /** Which call of a task's `make` is wanted, and why. */
@@ -75,15 +75,26 @@ function delayOrThrow(task: Task, thrown: unknown, attempt: number, pass: Pass):
   return delay
 }
 
-function jobOf(task: Task, { increment, previous }: Order, pass: Pass): Job {
+export function jobOf(task: Task, { increment, previous }: Order, pass: Pass, rowFor = rowOfDone): Job {
   const { cell, specs, opts, edges } = task.instance
   const deps: Record<string, Delivery> = {}
   for (const edge of edges) {
     const targets = task.targetsOf(edge)
-    deps[edge.alias] = targets ? deliveryOf(edge, targets, pass) : { kind: "dynamic" }
+    deps[edge.alias] = targets ? deliveryOf(edge, targets, pass, rowFor) : { kind: "dynamic" }
   }
-  // Seeded by what make can see, not by the key, so that early cutoff serves what a run would have drawn.
-  const seed = `${task.inputs ?? task.key} ${increment}`
+  const seed = seedOf(task.inputs ?? task.key!, increment)
   const [{ digest: code }, { container }] = [pass.run.reader.codeOf(cell), pass.run.identities.of(cell)]
-  return { cell: cell.label, code, container, specs, opts, deps, seed, release: task.release, increment, previous }
+  return {
+    cell: cell.label,
+    code,
+    container,
+    tags: cell.cell.tags ?? [],
+    specs,
+    opts,
+    deps,
+    seed,
+    release: task.release,
+    increment,
+    previous,
+  }
 }

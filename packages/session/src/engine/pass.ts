@@ -4,6 +4,7 @@ import { type BlobReader, Scratch } from "@further/memo"
 import { FurtherError, showInstance } from "@further/params"
 import { loadContributions } from "../job/result-handle.ts"
 import type { Attempt } from "./attempt.ts"
+import type { Chapters } from "./chapters.ts"
 import { CodeChanged } from "./identities.ts"
 import { LateEdges } from "./late-edges.ts"
 import { Producer } from "./producer.ts"
@@ -30,6 +31,8 @@ export class Pass {
   readonly waits: Waits = new Waits(this)
   /** The attempts whose `make` has begun. */
   readonly attempts: Set<Attempt> = new Set()
+  /** In a mode that has them. */
+  chapters: Chapters | undefined
   /** Once set, nothing more starts. What is running may finish, and is kept. */
   stopped: Blocked | undefined
   needsAnother = false

@@ -18,6 +18,8 @@ export interface Place {
   readonly shares: readonly Share[]
 }
 
+const takesChapters = (mode: string) => mode === "cluster-dag" || mode === "prefect"
+
 /** Chooses each job's executor. */
 export class Placement {
   private readonly thread: Slots
@@ -34,13 +36,29 @@ export class Placement {
     this.listed = new Set(run.services.definition.cells)
   }
 
-  of({ cell: node, edges }: Instance): Promise<Place> {
-    // Values that are never encoded cannot leave this process, and a guest cell is in no config for a worker to load.
-    const tied =
-      !this.listed.has(node) ||
-      node.cell.persist === false ||
-      edges.some(({ kind, callee }) => kind !== "skip" && callee.cell.persist === false)
-    return this.places.getOrInsertComputed(`${node.id} ${tied}`, () => this.choose(node, tied))
+  of(instance: Instance): Promise<Place> {
+    const tied = this.isTied(instance)
+    return this.places.getOrInsertComputed(`${instance.cell.id} ${tied}`, () => this.choose(instance.cell, tied))
+  }
+
+  /** Whether it runs in the call's own mode. */
+  isUsual(instance: Instance): boolean {
+    const { mode } = this.call
+    return (
+      !this.isTied(instance) && containerOf(instance.cell) === undefined && (chosenMode(instance.cell) ?? mode) === mode
+    )
+  }
+
+  /** The executor of the call's mode, if that is one which may take chapters. */
+  async forChapters(): Promise<Executor | undefined> {
+    const executor = takesChapters(this.call.mode) ? await this.run.services.executor(this.call.mode) : undefined
+    return executor?.runChapter && executor
+  }
+
+  /** Values that are never encoded cannot leave this process, and a guest cell is in no config for a worker to load. */
+  private isTied({ cell: node, edges }: Instance): boolean {
+    const takesUnencoded = edges.some(({ kind, callee }) => kind !== "skip" && callee.cell.persist === false)
+    return !this.listed.has(node) || node.cell.persist === false || takesUnencoded
   }
 
   private async choose(node: CellNode, tied: boolean): Promise<Place> {

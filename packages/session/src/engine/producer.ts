@@ -1,7 +1,7 @@
-import { BlobLost, type ResultRow, sha256 } from "@further/memo"
+import { BlobLost, type ResultRow } from "@further/memo"
 import { InstanceInfo } from "../events.ts"
+import { exclusively } from "./claims.ts"
 import type { Reach } from "./late-edges.ts"
-import { Holding } from "./leases.ts"
 import { make } from "./maker.ts"
 import type { Pass } from "./pass.ts"
 import { joinAnswers, rowOf } from "./rows.ts"
@@ -41,7 +41,7 @@ export class Producer implements Reach {
       row?.inputs === task.inputs &&
       row.recorded !== null
     if (holds) pass.run.tally.cached(task, false, true)
-    else await this.produce(task, undefined)
+    else if (!(pass.chapters && (await pass.chapters.settle(task)))) await this.produce(task, undefined)
   }
 
   async ready(caller: Task, tasks: readonly Task[]): Promise<boolean> {
@@ -66,41 +66,15 @@ export class Producer implements Reach {
   }
 
   async produce(task: Task, again: Again | undefined): Promise<void> {
-    const { leases, committer } = this.pass.run
     // Each run needs its own copy of what does not persist, so there is nothing to wait for.
     if (task.instance.cell.cell.persist === false) return this.findOrMake(task, again)
-    const lease = leaseOf(task)
-    for (let twin = leases.holdings.get(lease); twin; twin = leases.holdings.get(lease)) {
-      const { task: holder } = twin
-      await this.pass.scheduler.parked(this.pass.waits.during(task, [holder], async () => twin.finished()))
-      const { row } = twin
-      const fresh = task.verdict !== "forced" || holder.verdict === "forced"
-      if (row && task.plain && fresh && !again && (row.reusable || row.key === task.key))
-        return this.adopt(task, { row, answers: [] })
-      await committer.flush()
-    }
-    const holding = new Holding(task)
-    leases.holdings.set(lease, holding)
-    let made: ResultRow | undefined
-    try {
-      if (!(await leases.claim(lease))) await this.pass.scheduler.parked(this.waitFor(lease, task))
-      await this.findOrMake(task, again)
-      made = task.row
-    } finally {
-      committer.release(lease)
-      holding.finish(made)
-    }
-  }
-
-  private async waitFor(lease: string, task: Task): Promise<void> {
-    const { run } = this.pass
-    run.emit({ type: "waiting", instance: new InstanceInfo(task.instance) })
-    // The holder may be waiting for something that this run has made.
-    void run.committer.flush()
-    do {
-      await run.leases.pause()
-      if (this.pass.stopped) throw this.pass.stopped
-    } while (!(await run.leases.claim(lease)))
+    const serves = (row: ResultRow, holder: Task) =>
+      task.plain &&
+      !again &&
+      (task.verdict !== "forced" || holder.verdict === "forced") &&
+      (row.reusable || row.key === task.key)
+    const row = await exclusively(task, this.pass, serves, () => this.findOrMake(task, again))
+    if (row) this.adopt(task, { row, answers: [] })
   }
 
   private async findOrMake(task: Task, again: Again | undefined): Promise<void> {
@@ -133,7 +107,8 @@ export class Producer implements Reach {
       : undefined
   }
 
-  private adopt(task: Task, { row: found, answers }: Match): void {
+  /** Takes a stored result as the task's, filing it under the task's key if it has another. */
+  adopt(task: Task, { row: found, answers }: Match): void {
     const { run, scheduler } = this.pass
     const filed = rowOf(task, { ...found, reason: "early cutoff", duration: 0 }, answers, this.pass)
     const cutoff = filed.key !== found.key
@@ -207,10 +182,4 @@ export class Producer implements Reach {
     task.key = row.key
     if (answers.length > 0) task.traced = [...(task.traced ?? []), ...answers.flatMap(({ tasks }) => tasks)]
   }
-}
-
-/** Tasks with the same inputs share a lease. Where calls are dynamic, so must be what decides where they lead. */
-function leaseOf({ inputs, key, instance, plain }: Task): string {
-  const signatures = plain ? [] : instance.edges.filter(isDynamic).map(({ late }) => late!.signature)
-  return signatures.length === 0 ? (inputs ?? key!) : sha256(JSON.stringify([inputs, signatures]))
 }

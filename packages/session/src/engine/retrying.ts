@@ -6,12 +6,18 @@ import { MakeFailed } from "../job/job.ts"
 const LONGEST_TIMER = 2 ** 31 - 1
 const LONGEST_BACKOFF = 600_000
 
-/** The wait before the attempt after this one, or `undefined` when there is none. */
-export function retryDelay({ retries = 0 }: Cell, attempt: number, thrown: unknown): number | undefined {
+/** The wait before each further attempt. */
+export function retryDelays({ retries = 0 }: Cell): number[] {
   const { times, delay = 100, factor = 2 } = typeof retries === "number" ? { times: retries } : retries
-  if (attempt > times || !(thrown instanceof MakeFailed)) return undefined
   const first = readDuration(delay)
-  return Math.min(first * factor ** (attempt - 1), Math.max(first, LONGEST_BACKOFF))
+  return Array.from({ length: times }, (_, retry) =>
+    Math.min(first * factor ** retry, Math.max(first, LONGEST_BACKOFF)),
+  )
+}
+
+/** The wait before the attempt after this one, or `undefined` when there is none. */
+export function retryDelay(cell: Cell, attempt: number, thrown: unknown): number | undefined {
+  return thrown instanceof MakeFailed ? retryDelays(cell)[attempt - 1] : undefined
 }
 
 /** Resolves after a time, or at once when the signal aborts. */

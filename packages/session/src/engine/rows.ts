@@ -1,6 +1,6 @@
 import { questionOf, type ResultRow, variantKey } from "@further/memo"
 import type { Pass } from "./pass.ts"
-import type { Task } from "./task.ts"
+import { rowOfDone, type Task } from "./task.ts"
 import { mergeReleases } from "./task-keys.ts"
 import type { Answer } from "./traces.ts"
 
@@ -19,14 +19,14 @@ export function joinAnswers(earlier: readonly Answer[], later: readonly Answer[]
 }
 
 /** The row of a task whose dependencies are done. */
-export function rowOf(task: Task, made: Yield, answers: readonly Answer[], pass: Pass): ResultRow {
+export function rowOf(task: Task, made: Yield, answers: readonly Answer[], pass: Pass, rowFor = rowOfDone): ResultRow {
   const { run } = pass
   const { instance, base, release, plain } = task
   const { cell, version, extras } = run.identities.of(instance.cell)
   const steps = !plain && task.traces ? answers.map(({ step }) => step) : null
   const beneath =
     instance.edges.length === 0 ? [] : [...pass.tasks.depsOf(task), ...answers.flatMap(({ tasks }) => tasks)]
-  const releases = beneath.map(({ row }) => row!.releases)
+  const releases = beneath.map((dep) => rowFor(dep).releases)
   if (release !== null) releases.push(JSON.stringify([{ cell, specs: JSON.parse(instance.specs), release }]))
   return {
     key: plain ? base! : variantKey(base!, release, made.increment, steps),

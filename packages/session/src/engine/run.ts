@@ -211,6 +211,8 @@ export class Run {
       try {
         const tasks = pass.tasksOf(instances)
         await pass.survey.run(tasks)
+        const bulk = tasks.every(({ result }) => result) ? undefined : await this.placement.forChapters()
+        if (bulk) pass.chapters = new (await import("./chapters.ts")).Chapters(pass, bulk)
         await pass.scheduler.evaluate(tasks).finally(() =>
           more(
             tasks.filter(({ state }) => state === "done"),

@@ -32,6 +32,7 @@ export class Scheduler {
       this.await(waiter, tasks, unplanned)
       for (const task of unplanned) {
         const own: Waiter = {
+          task,
           pending: 0,
           blocked: undefined,
           wake: () => this.ready.push({ task, blocked: own.blocked }),

@@ -6,12 +6,16 @@ import { usersFrames } from "../stack.ts"
 import type { Run } from "./run.ts"
 import type { Task } from "./task.ts"
 
+const MOST_STORED_LINES = 10_000
+const LONGEST_STORED_LINE = 10_000
+
 /** Counts what became of a run's instances, each once however many passes meet it, and tells the listeners. */
 export class Tally {
   readonly counts: Counts = { computed: 0, cached: 0, failed: 0 }
   readonly failures: Failure[] = []
   /** For the instances that have failed at least once. */
   readonly attempts: Map<Instance, number> = new Map()
+  private readonly lines = new Map<Instance, number>()
   private readonly counted: (keyof Counts | undefined)[] = []
 
   constructor(private readonly run: Run) {}
@@ -29,6 +33,23 @@ export class Tally {
     this.count(instance, "computed")
     if (this.run.listening)
       this.run.emit({ type: "computed", instance: new InstanceInfo(instance), key: key!, reason, duration })
+  }
+
+  logged({ instance, key }: Task, message: string): void {
+    const { run } = this
+    run.emit({ type: "log", instance: new InstanceInfo(instance), message })
+    const count = (this.lines.get(instance) ?? 0) + 1
+    this.lines.set(instance, count)
+    if (count > MOST_STORED_LINES) return
+    const stored = count < MOST_STORED_LINES ? message.slice(0, LONGEST_STORED_LINE) : "(later lines are not stored)"
+    run.committer.record("logs", {
+      run: run.id,
+      cell: instance.cell.name,
+      specs: instance.specs,
+      key: key ?? null,
+      message: stored,
+      at: run.now(),
+    })
   }
 
   failed(task: Task, thrown: unknown): Failure {

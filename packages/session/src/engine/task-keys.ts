@@ -1,5 +1,6 @@
 import type { Edge, Targets } from "@further/graph"
 import { baseKey, digestOf, type InputsKey, inputsKey, type ResultRow } from "@further/memo"
+import type { Job } from "../job/job.ts"
 import { isDynamic, type Task, type Tasks } from "./task.ts"
 
 /** JSON for what a task is, or `undefined` while that is not known. */
@@ -22,11 +23,26 @@ export function linkText(
   depth: number,
   describe: Describe,
 ): string | undefined {
-  if (edge.kind === "skip") return edge.fallback === undefined ? "null" : `{"fallback":${edge.fallback}}`
+  if (edge.kind === "skip") return skippedText(edge.fallback)
   const texts = targets.instances.map((instance) => describe(tasks.of(instance, depth)))
   if (texts.includes(undefined)) return undefined
-  if (!edge.many) return texts[0]
-  return targets.labels ? `{"each":[${texts}],"axes":[${targets.labels}]}` : `[${texts}]`
+  return edge.many ? manyText(texts, targets.labels) : texts[0]
+}
+
+const skippedText = (fallback: string | undefined) => (fallback === undefined ? "null" : `{"fallback":${fallback}}`)
+const manyText = (texts: readonly unknown[], labels: readonly unknown[] | undefined) =>
+  labels ? `{"each":[${texts}],"axes":[${labels}]}` : `[${texts}]`
+
+/** What `inputsOf` gives a plain task, for a worker that has only its job. */
+export function inputsOfDeps(prefix: string, specs: string, deps: Job["deps"]): InputsKey | null {
+  const fields = Object.entries(deps).map(([alias, delivery]) => {
+    if (!("inputs" in delivery))
+      return `"${alias}":${skippedText(delivery.kind === "skipped" ? delivery.fallback : undefined)}`
+    const texts = delivery.inputs.map(({ row }) => contentOf(row))
+    const labels = delivery.inputs[0]?.axes === undefined ? undefined : delivery.inputs.map(({ axes }) => axes)
+    return `"${alias}":${delivery.kind === "many" ? manyText(texts, labels) : texts[0]}`
+  })
+  return fields.length === 0 ? null : inputsKey(prefix, specs, `{${fields.sort()}}`, null)
 }
 
 function linksText(task: Task, tasks: Tasks, describe: Describe): string | undefined {

@@ -11,6 +11,8 @@ export type Verdict = "cached" | "missing" | "forced" | "stale" | "pending"
 
 /** Waits for some tasks to finish. */
 export interface Waiter {
+  /** Set when it is a task that waits. */
+  readonly task?: Task
   pending: number
   blocked: Blocked | undefined
   wake(): void
@@ -78,6 +80,8 @@ export class Task {
     return edge.late ? this.resolved?.get(edge) : edge
   }
 }
+
+export const rowOfDone = ({ row }: Task): ResultRow => row!
 
 const NONE: readonly Task[] = []
 

@@ -1,6 +1,7 @@
 import type { Cell, Container, Contributions } from "@further/cell"
 import type { BlobReader, Content, ResultRow, Stored } from "@further/memo"
 import type { Codecs } from "@further/params"
+import type { ChapterHost, ChapterNode } from "./chapter.ts"
 
 type Values = Readonly<Record<string, unknown>>
 
@@ -27,6 +28,8 @@ export interface Job {
   readonly code: string
   /** Where the cell names one, with the id that its image had when the key was made. */
   readonly container: (Container & { readonly imageId: string }) | undefined
+  /** Only a worker that has all of these may take it. */
+  readonly tags: readonly string[]
   /** Canonical JSON. */
   readonly specs: string
   readonly opts: Values
@@ -37,6 +40,11 @@ export interface Job {
   readonly increment: number | null
   /** The increment before, unless this is the first. */
   readonly previous: ResultRow | undefined
+}
+
+/** Seeded by what `make` can see, not by its key, so that early cutoff serves what a run would have drawn. */
+export function seedOf(inputsOrKey: string, increment: number | null): string {
+  return `${inputsOrKey} ${increment}`
 }
 
 /** What a job needs from the process that it runs in, and from the engine. */
@@ -85,6 +93,8 @@ export interface Executor {
   readonly sharesThread?: boolean
   /** Rejects with `MakeFailed` when the cell's own code threw. */
   run(job: Job, host: JobHost): Promise<Made>
+  /** For a mode that takes static parts of the graph in bulk. It resolves when no node will be settled any more. */
+  runChapter?(nodes: readonly ChapterNode[], host: ChapterHost): Promise<void>
   close(): Promise<void>
 }
 

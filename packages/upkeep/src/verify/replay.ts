@@ -2,7 +2,15 @@ import type { Contributions } from "@further/cell"
 import type { CellNode } from "@further/graph"
 import { Content, keysInLink, type Link, type LogicKey, type ResultRow, type TraceStep } from "@further/memo"
 import { type Codecs, encode, showInstance, showSpecs, validate } from "@further/params"
-import { type Delivery, type HistoryView, type Job, type JobHost, type Made, performJob } from "@further/session"
+import {
+  type Delivery,
+  type HistoryView,
+  type Job,
+  type JobHost,
+  type Made,
+  performJob,
+  seedOf,
+} from "@further/session"
 import type { CurrentCode } from "../current-code.ts"
 
 /** The result cannot be made again from what is stored, which says nothing against its cell. */
@@ -46,12 +54,13 @@ export class Replay {
     for (const alias of node.requires.keys())
       deps[alias] = Object.hasOwn(links, alias) ? await this.deliver(links[alias]!) : { kind: "dynamic" }
     const { specs, release, increment } = row
-    const seed = `${row.inputs ?? row.key} ${increment}`
+    const seed = seedOf(row.inputs ?? row.key, increment)
     const previous = await this.previous()
     const job: Job = {
       cell: node.label,
       code: "",
       container: undefined,
+      tags: [],
       specs,
       opts: this.opts(),
       deps,
