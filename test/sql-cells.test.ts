@@ -44,6 +44,23 @@ test("QUERY takes several columns, and sorts rows that have no order", async () 
   expect(await (await rig.call("ask")).get("said")).toBe("k1,k4,k7")
 })
 
+test("QUERY keeps any order that the query gives, however it is written", async () => {
+  await using rig = await sqlRig({ cells: [asking({ k: 0 })] })
+  await rig.sweep(fit, { specs: { k: vary([4, 9, 1, 7]) } })
+  const descending = "select k from test.fit order by k desc"
+  for (const sql of [
+    `select k from (${descending}) limit 2`,
+    `with a as (${descending}), b as (from a) from b limit 2`,
+    `(${descending} limit 2)`,
+    `${descending} fetch first 2 rows only; -- order by k`,
+    "select k from test.fit order by all desc limit 2",
+    "select k as limit from test.fit where k > 4 union all select 9 where false order by 1 desc nulls last",
+  ]) {
+    await rig.reopen({ cells: [asking({ k: query(sql) })] })
+    expect([sql, await (await rig.call("ask")).get("said")]).toEqual([sql, "none9,none7"])
+  }
+})
+
 test("QUERY sees what it waits for, and nothing else of its own call", async () => {
   const count = "select count(*) as k from results where cell = 'test.fit' union all select count(*) from test.fit"
   await using rig = await sqlRig({ cells: [asking({ k: query(count, { after: ["fits"] }) })] })

@@ -85,6 +85,20 @@ test("a run that uses no SQL never loads DuckDB", async () => {
   expect((await workspace.further("sql", "select 1")).stderr).toContain("duckdb: true")
 })
 
+test("Ctrl-C stops a query, and leaves no temporary folder", async () => {
+  using workspace = new Workspace({ "further.config.ts": CONFIG, "tmp/keep": "" })
+  const { child, exit } = workspace.start(["sql", "select sum(hash(range)) from range(1000000000000)"], {
+    TMPDIR: workspace.path("tmp"),
+  })
+  const folders = () => readdirSync(workspace.path("tmp")).filter((name) => name.startsWith("further-sql-"))
+  try {
+    await until(() => folders().length > 0)
+  } finally {
+    child.kill("SIGINT")
+  }
+  expect([(await exit).code, folders()]).toEqual([130, []])
+})
+
 test("without a query it answers those that are piped in, or lists the views", async () => {
   using workspace = await withHistory()
   const script = `printf 'select 1 as a;\\nselect\\n 2 as b' | bun ${BIN} sql --json`

@@ -2,7 +2,7 @@ import { expect, setDefaultTimeout, test } from "bun:test"
 import { readdirSync, statSync, utimesSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { cell, definePlugin, range, table, vary } from "@further/framework"
-import { sqlHistory } from "@further/framework/sql"
+import { exportTable, sqlHistory } from "@further/framework/sql"
 import { z } from "zod"
 import { refusal } from "./support/rig.ts"
 import { sqlRig } from "./support/sql.ts"
@@ -132,6 +132,25 @@ test("a large table is read once, then from a private copy, which may be damaged
   await blobsRead(2)
   expect(copiesIn(cacheDir)).toHaveLength(1)
   expect(copiesIn(cacheDir)).not.toContain(old!)
+})
+
+test("a large table has the same rows, order and types when first read as from its copy", async () => {
+  using folder = new Workspace()
+  const rows = range(0, 99_999).map((n) => ({
+    n: BigInt(n),
+    text: n % 7 ? `a text of more than twelve bytes ${n}` : null,
+    at: new Date(n),
+    items: n % 5 ? [n, null] : null,
+    pair: n % 3 ? { a: n % 2 === 0, b: `${n}` } : null,
+  }))
+  const large = cell({ name: "large", logicVersion: "1.0.0", make: () => ({ rows: table(rows) }) })
+  await using rig = await sqlRig({ cells: [large], plugins: [sqlHistory({ cacheDir: folder.dir })] })
+  const stored = await exportTable(await (await rig.call(large)).get("rows"), "arrow")
+  for (const _ of ["streamed", "copied"]) {
+    const answer = await rig.session.sql`select * exclude (_key, _specs) from test."large.rows"`.export("arrow")
+    expect(Bun.hash(answer)).toBe(Bun.hash(stored))
+  }
+  expect(copiesIn(folder.dir)).toHaveLength(1)
 })
 
 test("a long history is scanned once, and its copy follows additions, replacements and removals", async () => {

@@ -8,7 +8,7 @@ import type { Column } from "./arrow/append.ts"
 import { csvField, csvText } from "./csv.ts"
 import { Database } from "./database.ts"
 import { converterOf, type Form } from "./plain.ts"
-import { literal } from "./quote.ts"
+import { identifier, literal } from "./quote.ts"
 
 const FORMATS: readonly TableFormat[] = ["csv", "json", "parquet", "arrow"]
 
@@ -100,10 +100,16 @@ export async function exportTable(table: Table, format: TableFormat): Promise<Ui
   if (table.numCols === 0 && format !== "parquet") return Buffer.from(format === "json" ? "[]\n" : "")
   const { columnsOf, loadTable } = await import("./arrow/append.ts")
   using database = await Database.open()
-  const { sql } = await loadTable(database, table, columnsOf(table.schema))
+  const columns = columnsOf(table.schema)
+  const { sql } = await loadTable(database, table, columns)
   if (format === "parquet") {
     const path = join(database.tempDir, "table.parquet")
-    await database.run(`copy ${sql} to ${literal(path)} (format parquet)`)
+    // Parquet's intervals end at milliseconds and cannot be negative, so they are written as text.
+    const casts = columns.map(({ name, type }) => {
+      const kept = `${type}`.replace(/"[^"]*"|(INTERVAL)/g, (text, interval) => (interval ? "VARCHAR" : text))
+      return `${identifier(name)}::${kept} as ${identifier(name)}`
+    })
+    await database.run(`copy (select ${casts.join() || "*"} from ${sql}) to ${literal(path)} (format parquet)`)
     return readFileSync(path)
   }
   const names = table.schema.fields.map(({ name }) => name)

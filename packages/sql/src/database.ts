@@ -1,12 +1,23 @@
 import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { type DuckDBConnection, DuckDBInstance, type DuckDBPreparedStatement } from "@duckdb/node-api"
+import {
+  type DuckDBAppender,
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBPreparedStatement,
+} from "@duckdb/node-api"
 import { bindAll, type Values } from "./bind.ts"
 import { identifier, literal } from "./quote.ts"
 
 /** The schema of our own tables. No project's name has a space. */
 const PRIVATE = "further private"
+
+/** Those of the open databases, for a program that ends without closing its session. */
+const tempDirs = new Set<string>()
+const removeTempDirs = () => {
+  for (const dir of tempDirs) rmSync(dir, { recursive: true, force: true })
+}
 
 /** A private DuckDB in memory, which downloads nothing and reaches no file outside its own folders. */
 export class Database implements Disposable {
@@ -17,7 +28,10 @@ export class Database implements Disposable {
     readonly connection: DuckDBConnection,
     /** For spilling and for exports. It goes when the database closes. */
     readonly tempDir: string,
-  ) {}
+  ) {
+    if (tempDirs.size === 0) process.once("exit", removeTempDirs)
+    tempDirs.add(tempDir)
+  }
 
   static async open(folders: readonly string[] = []): Promise<Database> {
     const tempDir = mkdtempSync(join(tmpdir(), "further-sql-"))
@@ -70,7 +84,14 @@ export class Database implements Disposable {
     await this.run(`create table ${sql} (${columns})`)
     return {
       sql,
-      appender: () => this.connection.createAppender(name, PRIVATE),
+      fill: async (append) => {
+        const appender = await this.connection.createAppender(name, PRIVATE)
+        try {
+          append(appender)
+        } finally {
+          appender.closeSync()
+        }
+      },
       drop: () => this.run(`drop table if exists ${sql}`),
     }
   }
@@ -98,12 +119,20 @@ export class Database implements Disposable {
     this.connection.closeSync()
     this.instance.closeSync()
     rmSync(this.tempDir, { recursive: true, force: true })
+    tempDirs.delete(this.tempDir)
+    if (tempDirs.size === 0) process.off("exit", removeTempDirs)
   }
 }
 
 export interface PrivateTable {
   /** Its name, as a query writes it. */
   readonly sql: string
-  appender(): ReturnType<DuckDBConnection["createAppender"]>
+  fill(append: (appender: DuckDBAppender) => void): Promise<void>
   drop(): Promise<void>
+}
+
+export function appendValue(appender: DuckDBAppender, value: string | number | null | undefined): void {
+  if (typeof value === "string") appender.appendVarchar(value)
+  else if (typeof value === "number") appender.appendDouble(value)
+  else appender.appendNull()
 }

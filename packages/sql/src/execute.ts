@@ -20,7 +20,7 @@ export async function execute(
     })
   if (!sorted || prefix) return run(prefix + text)
   const ordered = totallyOrdered(statement, await countColumns(database, statement, values))
-  // A query wholly in brackets may have an order inside them, and then takes no second one.
+  // Not every statement takes an ORDER BY.
   const fits = await database.connection.extractStatements(ordered).catch(() => undefined)
   return run(fits ? ordered : text)
 }

@@ -2,12 +2,12 @@ import type { MakeContext, Result } from "@further/cell"
 import { isTable, table } from "@further/memo"
 import { encode, FurtherError } from "@further/params"
 import type { Schema, Table } from "apache-arrow"
-import { columnsOf, loadTable } from "./arrow/append.ts"
-import { Database } from "./database.ts"
+import { appendTable, columnsOf, definitionOf, tagColumnFor } from "./arrow/append.ts"
+import { appendValue, Database } from "./database.ts"
 import { explained, missingColumn } from "./errors.ts"
 import { execute } from "./execute.ts"
 import { orderIsChance } from "./order.ts"
-import { folded, identifier, literal, Names, typed } from "./quote.ts"
+import { folded, identifier, Names, typed } from "./quote.ts"
 import { expressionOf, type Kind, kindOf, merged, slotsOf, structOf } from "./record/kinds.ts"
 import { localNames, type Reference, readStatement } from "./statement.ts"
 import { unionOf } from "./views/table-view.ts"
@@ -68,20 +68,26 @@ async function viewOf(database: Database, alias: string, dep: unknown, name: str
     throw new FurtherError("definition", { message: `a SQL cell cannot make the dynamic call "${alias}"`, hint })
   }
   const results = (dep === undefined ? [] : [dep].flat()) as Result[]
-  const specs = Array.isArray(dep) ? specStructs(results) : undefined
   if (results.length === 0) return { columns: [["_specs", "null"]], from: "range(0)", open: true }
+  const tables = await Promise.all(results.map(async (result) => asTable(await result.get(name), name)))
+  const specs = Array.isArray(dep) ? await specsTable(database, results) : undefined
   const names = new Map<string, string>()
   const parts: string[] = []
-  for (const [index, result] of results.entries()) {
-    const value = asTable(await result.get(name), name)
-    const columns = columnsOf(value.schema, specs ? ["_specs"] : [])
-    const loaded = await loadTable(database, value, columns)
-    schemas.push(value.schema)
+  for (const indices of Map.groupBy(tables.keys(), (index) => tables[index]!.schema.fields.join("\0")).values()) {
+    const { schema } = tables[indices[0]!]!
+    const columns = columnsOf(schema, specs ? ["_specs"] : [])
+    const tag = tagColumnFor(columns)
+    const loaded = await database.createTable([...columns.map(definitionOf), `${tag} integer`])
+    await loaded.fill((appender) => {
+      for (const index of indices) appendTable(appender, tables[index]!, columns, index)
+    })
+    schemas.push(schema)
     for (const column of columns) names.getOrInsert(folded(column.name), column.name)
-    parts.push(`(select *${specs ? `, ${specs[index]} as _specs` : ""} from ${loaded.sql})`)
+    const joined = `select t.*, s._specs from ${loaded.sql} t join ${specs} s on t.${tag} = s.tag order by t.rowid`
+    parts.push(specs ? `(${joined})` : loaded.sql)
   }
   const columns = [...names.values(), ...(specs ? ["_specs"] : [])].map((it): ViewColumn => [it, identifier(it)])
-  return { columns, from: unionOf(parts), open: names.size === 0 }
+  return { columns: columns.length > 0 ? columns : [["_empty", "null"]], from: unionOf(parts), open: names.size === 0 }
 }
 
 /** An array of objects is rows. Any other array is one column, and any other value one row of it. */
@@ -92,28 +98,27 @@ function asTable(value: unknown, name: string): Table {
   return table(items.every(isRow) ? items : items.map((item) => ({ [name]: item })))
 }
 
-/** The SQL for each result's specs, as structs of one type. */
-function specStructs(results: readonly Result[]): string[] {
-  const all = results.map(({ specs }) =>
-    Object.fromEntries(Object.entries(specs).map(([name, value]) => [name, jsonOf(value)])),
-  )
-  const kinds = new Map<string, Kind>()
-  for (const [name, json] of all.flatMap(Object.entries))
-    kinds.set(name, merged(kinds.get(name) ?? "null", kindOf(json, true), true))
-  const constant = (value: string | number | undefined, type: string) => {
-    const text = Object.is(value, -0) ? "-0.0" : `${value}`
-    return `(${value === undefined ? "null" : text.split("\0").map(literal).join(" || chr(0) || ")})::${type}`
-  }
-  return all.map((specs) => {
-    const names = new Names()
-    return structOf(
-      [...kinds].map(([name, kind]) => {
-        const { n, s, j } = slotsOf(specs[name] ?? null)
-        const slots = { n: constant(n, "double"), s: constant(s, "varchar"), j: constant(j, "varchar") }
-        return [names.take(name), expressionOf(kind, slots)]
-      }),
-    )
+/** The SQL for a table of each result's position as `tag`, and its `_specs`. */
+async function specsTable(database: Database, results: readonly Result[]): Promise<string> {
+  const fields = [...new Set(results.flatMap(({ specs }) => Object.keys(specs)))]
+  const rows = results.map(({ specs }) => fields.map((name) => jsonOf(specs[name])))
+  const slots = fields.flatMap((_, at) => [`n${at} double`, `s${at} varchar`, `j${at} varchar`])
+  const loaded = await database.createTable(["tag integer", ...slots])
+  await loaded.fill((appender) => {
+    for (const [tag, row] of rows.entries()) {
+      appender.appendInteger(tag)
+      for (const { n, s, j } of row.map(slotsOf)) for (const value of [n, s, j]) appendValue(appender, value)
+      appender.endRow()
+    }
   })
+  const names = new Names()
+  const struct = structOf(
+    fields.map((name, at) => {
+      const kind = rows.reduce<Kind>((common, row) => merged(common, kindOf(row[at], true), true), "null")
+      return [names.take(name), expressionOf(kind, { n: `n${at}`, s: `s${at}`, j: `j${at}` })]
+    }),
+  )
+  return `(select tag, ${struct} as _specs from ${loaded.sql})`
 }
 
 /** A `make` has no codecs, so a spec of a user's own class is null. */

@@ -57,6 +57,11 @@ test("a table keeps its names and its order in each format", async () => {
   await expect(exportTable(table(rows), "cvs" as never)).rejects.toThrow('did you mean "csv"')
 })
 
+test("Parquet takes intervals that its own type cannot hold", async () => {
+  const sql = "select to_microseconds(-1) as span, [to_seconds(-61)] as spans"
+  expect(await exported(sql, "parquet")).toMatch(/-00:00:00.000001[\s\S]*-00:01:01/)
+})
+
 test("queries end at semicolons outside quotes and comments", () => {
   const first = `select ';', "a;", $x$;$x$ /* ; /* ; */ ; */ -- ;\n`
   expect(splitQueries(`${first}; ; select 'open;`)).toEqual({ complete: [first], rest: "select 'open;" })

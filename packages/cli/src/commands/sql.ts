@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs"
 import { dirname, extname } from "node:path"
 import { suggest } from "@further/params"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
+import { interruptSignal } from "../interrupt.ts"
 import { out } from "../output.ts"
 import { answerAsText } from "./sql-table.ts"
 
@@ -49,7 +50,10 @@ Without a query it opens a prompt, or answers the queries that are piped in. "fr
       mkdirSync(dirname(flags.out), { recursive: true })
       writeFileSync(flags.out, content)
     }
-    if (words[0] !== undefined) return print(words[0])
-    return (await import("./sql-prompt.ts")).prompt(session, print, binary || flags.out !== undefined)
+    if (words[0] === undefined)
+      return (await import("./sql-prompt.ts")).prompt(session, print, binary || flags.out !== undefined)
+    // Closing the session is what stops a query.
+    interruptSignal().addEventListener("abort", () => session.close())
+    return print(words[0])
   },
 })

@@ -1,7 +1,6 @@
-import type { DuckDBAppender } from "@duckdb/node-api"
 import { type Catalog, edgesOf, type SequencedRow, sha256 } from "@further/memo"
 import { type Cache, type Copy, scanOf } from "../cache.ts"
-import type { Database, PrivateTable } from "../database.ts"
+import { appendValue, type Database, type PrivateTable } from "../database.ts"
 import { Ancestry } from "./ancestry.ts"
 import { type Slot, slotsOf, wellFormed } from "./kinds.ts"
 import { fieldValuesOf, type Shape, shapeOf } from "./shapes.ts"
@@ -172,8 +171,7 @@ export class Mirror {
     if (added.length > 0)
       await this.database.run(added.map((column) => `alter table ${this.tail!.sql} add column ${column}`).join(";"))
 
-    const appender = await this.tail!.appender()
-    try {
+    await this.tail!.fill((appender) => {
       for (const { row, values, shape } of prepared) {
         for (const name of TEXTS) appendValue(appender, row[name])
         for (const name of JSONS) appendValue(appender, row[name] && wellFormed(row[name]))
@@ -184,9 +182,7 @@ export class Mirror {
         for (let slot = 0; slot < slots.size; slot++) appendValue(appender, values[slot])
         appender.endRow()
       }
-    } finally {
-      appender.closeSync()
-    }
+    })
   }
 
   /** Keeps the latest row of each key. */
@@ -208,10 +204,4 @@ export class Mirror {
     if (copy) await this.restart(copy)
     else this.tailCount = 0
   }
-}
-
-export function appendValue(appender: DuckDBAppender, value: string | number | null | undefined): void {
-  if (typeof value === "string") appender.appendVarchar(value)
-  else if (typeof value === "number") appender.appendDouble(value)
-  else appender.appendNull()
 }

@@ -1,7 +1,7 @@
 import type { HistoryView } from "@further/session"
-import type { Database, PrivateTable } from "../database.ts"
+import { appendValue, type Database, type PrivateTable } from "../database.ts"
 import { codeOf } from "./ancestry.ts"
-import { appendValue, type Census, type Mirror } from "./mirror.ts"
+import type { Census, Mirror } from "./mirror.ts"
 import type { Shape } from "./shapes.ts"
 
 /** The results of one cell, or of all, that a query may see. */
@@ -64,15 +64,12 @@ export class Snapshot implements AsyncDisposable {
   /** A table for this query alone. Its columns are given as `key varchar` or `at double`. */
   async table(columns: readonly string[], rows: Iterable<readonly (string | number | null)[]>): Promise<string> {
     const table = await this.adopt(this.database.createTable(columns))
-    const appender = await table.appender()
-    try {
+    await table.fill((appender) => {
       for (const row of rows) {
         for (const value of row) appendValue(appender, value)
         appender.endRow()
       }
-    } finally {
-      appender.closeSync()
-    }
+    })
     return table.sql
   }
 
