@@ -4,6 +4,7 @@ import { describe, test } from "bun:test"
 const NEEDS = {
   postgres: { variable: "FURTHER_TEST_POSTGRES", what: "the URL of a PostgreSQL server" },
   s3: { variable: "FURTHER_TEST_S3", what: "the URL of an S3 server with the keys test and testsecret" },
+  redis: { variable: "FURTHER_TEST_REDIS", what: "the URL of a Redis server" },
   python: { variable: "FURTHER_TEST_PYTHON", what: "the path of a Python that has pyarrow" },
   docker: { variable: "FURTHER_TEST_DOCKER", what: "the socket of a Docker engine" },
 }
