@@ -61,6 +61,7 @@ export function urlResource<Made extends object>(
     signal: AbortSignal
   }): Target => {
     const { specs, opts, signal } = context
+    if (specs.url === UNREADABLE) checked("`url`", () => publicUrl(specs.url))
     const whole = new URL(wholeUrls.get(specs.url) ?? specs.url)
     const added = `${new URLSearchParams(texts("query", query, opts.query))}`
     if (added) whole.search += (whole.search && "&") + added
@@ -70,7 +71,7 @@ export function urlResource<Made extends object>(
 
   return defineAdapter({
     ...identity,
-    specs: { url: schemaOf<string>(remember) },
+    specs: { url: schemaOf<string>((given) => (mayHideSecret(given) ? UNREADABLE : remember(given))) },
     opts: { headers: unchecked, query: unchecked, attempts: ATTEMPTS },
     checksOwnRelease: true,
     release: (context) => releaseOfUrl(targetOf(context), context),
@@ -82,6 +83,11 @@ export function urlResource<Made extends object>(
     },
   })({ ...common, ...(url !== undefined && { url: checked("`url`", () => remember(url)) }) })
 }
+
+/** Stands for text that is no URL, and so cannot be parted from a password or a signature in it. */
+const UNREADABLE = "(not a URL)"
+const mayHideSecret = (given: unknown) =>
+  /[@?]/.test(`${given}`) && !/^https?:$/.test(URL.parse(`${given}`)?.protocol ?? "")
 
 const ATTEMPTS = schemaOf<number>((value = 4) => {
   if (!Number.isInteger(value) || (value as number) < 1) throw new Error("expected a whole number, 1 or more")

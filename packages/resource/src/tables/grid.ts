@@ -29,10 +29,11 @@ export interface Grid {
 
 /** Ways to read a regular column straight from the bytes. Each gives what the general rules would, or nothing. */
 export interface Shortcuts {
-  /** `sure` says that some value has the mark and could not be read with the other one. */
-  numbers(mark: DecimalMark): { vector: Vector; marked: boolean; sure: boolean } | undefined
+  /** `sure` says that some value has the mark and could not be read with the other one. `missing` lists the NAs. */
+  numbers(mark: DecimalMark): { vector: Vector; marked: boolean; sure: boolean; missing: number[] } | undefined
   dates(): Vector | undefined
-  isMostlyWords(): boolean
+  booleans(): Vector | undefined
+  isText(): boolean
   text(): Vector
 }
 

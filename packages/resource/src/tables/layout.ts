@@ -34,6 +34,11 @@ export function columnsOf(grid: Grid, source: Source): Column[] {
         .trim()
         .normalize() || `column${at + 1}`,
   )
+  const unnamed = header < 0 ? undefined : kept.find((at) => isBlank(titles[at] ?? null))
+  if (unnamed !== undefined)
+    source.note(
+      `a column has values but no name on ${grid.unit} ${grid.lineOf(header)}, and is called "column${unnamed + 1}"`,
+    )
   const columns = distinct(names, source).map((name, index): Column => {
     const at = kept[index]!
     return {

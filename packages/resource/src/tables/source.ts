@@ -1,8 +1,12 @@
 import { FurtherError, suggest } from "@further/params"
 import type { TableOptions } from "./options.ts"
 
+const MOST_NOTES = 25
+
 /** The file that is being read, and the two ways of speaking about it. */
 export class Source {
+  private notes = 0
+
   constructor(
     readonly name: string,
     readonly options: TableOptions,
@@ -11,7 +15,8 @@ export class Source {
 
   /** Tells of a choice that the reader made by itself. */
   note(text: string): void {
-    this.log(`${this.name}: ${text}`)
+    if (++this.notes <= MOST_NOTES) this.log(`${this.name}: ${text}`)
+    else if (this.notes === MOST_NOTES + 1) this.log(`${this.name}: there are more notes, which are left out`)
   }
 
   refuse(problem: string, hint: string): FurtherError {

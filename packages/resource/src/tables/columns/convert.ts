@@ -77,7 +77,7 @@ export class Converter {
         if (!literal) firstText ??= row
         if (type === "bigint") return literal ? readBigint(text, ".") : readBigint(spelled(text), mark)
         if (!declared && (!survives(text) || (!literal && isIdentifier(text) && /^[0+]/.test(text)))) return undefined
-        return literal ? Number(text) : readNumber(spelled(text), mark)
+        return literal ? readNumber(text, ".") : readNumber(spelled(text), mark)
       })
       if (typing === "loose" && firstText !== undefined && !declared)
         source.note(`${describe(column, firstText)}, a number stored as text, which is read as a number`)
@@ -174,10 +174,14 @@ export class Converter {
       marked.push(row)
       return null
     })
-    const others =
-      marked.length > 1 ? `, as ${marked.length === 2 ? "is 1 more" : `are ${marked.length - 1} more`}` : ""
-    if (marked.length > 0) source.note(`${describe(column, marked[0]!)}, which is read as missing${others}`)
+    this.noteMissing(marked)
     return values
+  }
+
+  noteMissing(rows: readonly number[]): void {
+    if (rows.length === 0) return
+    const all = rows.length > 1 ? ` (${rows.length} such values)` : ""
+    this.context.source.note(`${describe(this.column, rows[0]!)}, which is read as missing${all}`)
   }
 
   private misfit(row: number, what: string): Error {

@@ -24,8 +24,22 @@ const NAME_THEN_DAY = /^([a-z]{3,9})\.?[- ](\d\d?)(?:st|nd|rd|th)?,?[- ](\d{4})$
 /** Whether the day and the month could be either way round. With points, the day is always first. */
 export const needsOrder = (text: string): boolean => /^\d\d?[-/]\d\d?[-/]\d{4}|^\d\d?\/\d\d?\/\d\d\b/.test(text)
 
+const MOST_REMEMBERED = 20_000
+const remembered = { dmy: new Map(), mdy: new Map(), ymd: new Map() } as Record<
+  DateOrder,
+  Map<string, Moment | undefined>
+>
+
 /** `stated` says that the order is the user's, so that 31.01.24 is a date and not a version number. */
 export function readMoment(text: string, order: DateOrder, stated: boolean): Moment | undefined {
+  if (stated || text.includes(":")) return parseMoment(text, order, stated)
+  // A long column holds few distinct days, and each is read several times.
+  const known = remembered[order]
+  if (known.size > MOST_REMEMBERED) known.clear()
+  return known.getOrInsertComputed(text, () => parseMoment(text, order, stated))
+}
+
+function parseMoment(text: string, order: DateOrder, stated: boolean): Moment | undefined {
   const time = text.includes(":") ? TIME.exec(text) : null
   const parts = partsOf(time ? time[1]! : text, order, stated)
   if (!parts) return undefined

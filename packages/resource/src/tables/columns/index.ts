@@ -1,12 +1,12 @@
 import { table } from "@further/memo"
 import { FurtherError } from "@further/params"
 import { type DataType, type Table, Vector } from "apache-arrow"
-import type { Column } from "../grid.ts"
+import { type Column, textOf } from "../grid.ts"
 import type { DateOrder, DecimalMark } from "../options.ts"
 import type { Source } from "../source.ts"
 import { Convention } from "./convention.ts"
 import { type Context, type Converted, Converter } from "./convert.ts"
-import { kindOf, type Typing, withoutMissing } from "./survey.ts"
+import { describe, kindOf, type Typing, typeOption, withoutMissing } from "./survey.ts"
 
 const DECIMAL = {
   question: "whether the decimal mark is a point or a comma",
@@ -32,6 +32,7 @@ export function typedTable(columns: readonly Column[], source: Source, typing: T
   const types: [string, DataType][] = []
   for (const [index, { name }] of columns.entries()) {
     const done = pending[index]!()
+    noteSerialDates(columns[index]!, source)
     values.set(name, done instanceof Vector ? done : done.values)
     if (!(done instanceof Vector) && done.type) types.push([name, done.type])
   }
@@ -41,6 +42,15 @@ export function typedTable(columns: readonly Column[], source: Source, typing: T
     if (!(thrown instanceof FurtherError)) throw thrown
     throw source.refuse(thrown.problems[0]!.message, "rows count from 0; `types` can keep the column as text")
   }
+}
+
+/** A spreadsheet that has lost a date's format leaves a count of days, which nothing but the name tells from a number. */
+function noteSerialDates(column: Column, source: Source): void {
+  if (!/(^|[^a-z])(date|day|datum|timestamp)($|[^a-z])/i.test(column.name) || source.options.types?.[column.name])
+    return
+  const first = Array.from({ length: Math.min(column.length, 100) }, (_, row) => textOf(column.at(row)))
+  if (first.length === 0 || !first.every((text) => /^[2-5]\d{4}(\.\d+)?$/.test(text))) return
+  source.note(`${describe(column, 0)}, a number; if it is a spreadsheet's date, set ${typeOption(column, "date")}`)
 }
 
 type Pending = () => Converted | Vector
@@ -58,13 +68,17 @@ function prepare(column: Column, context: Context): Pending {
       if (found.sure) decimal.saw(mark)
       const isSettled = () =>
         !found.marked || found.sure || (decimal.common ?? (mark === "." && decimal.usual)) === mark
-      return () => (isSettled() ? found.vector : converter.numbers("number")())
+      return () => {
+        if (!isSettled()) return converter.numbers("number")()
+        converter.noteMissing(found.missing)
+        return found.vector
+      }
     }
   }
-  const dates = declared ? undefined : shortcuts?.dates()
-  if (dates) return () => dates
+  const ready = declared ? undefined : (shortcuts?.dates() ?? shortcuts?.booleans())
+  if (ready) return () => ready
 
-  switch (declared ?? (shortcuts?.isMostlyWords() ? "string" : kindOf(column, context.source, context.typing))) {
+  switch (declared ?? (shortcuts?.isText() ? "string" : kindOf(column, context.source, context.typing))) {
     case "string":
       return () => shortcuts?.text() ?? converter.strings()
     case "nested":

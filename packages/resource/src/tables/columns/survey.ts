@@ -49,8 +49,10 @@ export function kindOf(column: Column, source: Source, typing: Typing): Kind {
     else if (field instanceof Literal) throw sheetError(column, row, source)
     else if (text !== "" && !SHEET_ERROR.test(text)) counts[kindOfText(text, source)]++
     if (counts.string * 2 > column.length && typing === "none") return "string"
+    if (counts.date * 2 > column.length && typing === "none") return "date"
   }
   if (typing === "strict" && stated.size > 0) {
+    if (counts.string * 2 > column.length) throw amidText(column, source)
     const [kind] = ([...stated] as Kind[]).sort((a, b) => counts[b] - counts[a])
     return kind === "number" && counts.identifier > 0 && every(column, /^-?\d+$/) ? asText(column, source) : kind!
   }
@@ -74,7 +76,18 @@ export function kindOf(column: Column, source: Source, typing: Typing): Kind {
       )
     return "string"
   }
-  const codes = kind === "number" && counts.string > 0 && every(column, /^\d+$/, CODE, MARKER)
+  if (kind === "number" && counts.string === 0 && every(column, /^\d+(E\d+)?$/) && !every(column, /^\d+$/)) {
+    const hint = `set ${typeOption(column, "string")} or ${typeOption(column, "number")}`
+    throw source.refuse(
+      `${describe(
+        column,
+        firstRow(column, (field) => textOf(field).includes("E")),
+      )}, a code or a power of ten`,
+      hint,
+    )
+  }
+  const codes =
+    kind === "number" && counts.string > 0 && every(column, /^\d+$/, CODE, MARKER) && !every(column, /^\d+$/, MARKER)
   return codes ? asText(column, source, CODE) : kind
 }
 
@@ -86,16 +99,31 @@ function every(column: Column, ...patterns: RegExp[]): boolean {
   return true
 }
 
-/** One long whole number among fractions is a measurement, and one "007" among them a slip. */
-const isIdentifiers = (column: Column) =>
-  every(column, /^[^.,]*$/, /^\d+\.\d+$/) && (every(column, /^[^.,]*$/) || !every(column, /^(?!0\d+\.)/))
+/** One long whole number among fractions is a measurement, and one "007" a slip, unless they are codes such as 003.1. */
+function isIdentifiers(column: Column): boolean {
+  const hasFractions = !every(column, /^[^.,]*$/)
+  return !hasFractions || (every(column, /^[^.,]*$/, /^\d+\.\d+$/) && !every(column, /^(?!0\d+\.)/))
+}
 
 /** Says why a column of mostly numbers is text. */
 function asText(column: Column, source: Source, reason = /\d{16}/): "string" {
-  let row = 0
-  while (row < column.length - 1 && !reason.test(textOf(column.at(row)).trim())) row++
+  const row = firstRow(column, (field) => reason.test(textOf(field).trim()))
   source.note(`${describe(column, row)}, so it is read as identifiers, which are text; \`types\` says otherwise`)
   return "string"
+}
+
+function firstRow(column: Column, holds: (field: Field) => boolean): number {
+  let row = 0
+  while (row < column.length - 1 && !holds(column.at(row))) row++
+  return row
+}
+
+function amidText(column: Column, source: Source): Error {
+  const row = firstRow(column, (field) => field instanceof Literal)
+  return source.refuse(
+    `${describe(column, row)}, among text`,
+    `set ${typeOption(column, "string")} to read it as text too`,
+  )
 }
 
 function sheetError(column: Column, row: number, source: Source): Error {

@@ -1,91 +1,39 @@
-import { type DataType, DateDay, Float64, makeData, TimestampMillisecond, Utf8, Vector } from "apache-arrow"
+import { Bool, DateDay, Float64, TimestampMillisecond, Utf8, type Vector } from "apache-arrow"
 import { DAY, daysOf, MONTHS } from "../columns/dates.ts"
 import type { Shortcuts } from "../grid.ts"
 import type { DecimalMark } from "../options.ts"
+import { COLON, ColumnCursor, MINUS, QUOTE, SPACE, ZERO } from "./csv-fields.ts"
 
-const [SPACE, QUOTE, MINUS, ZERO, COLON] = [32, 34, 45, 48, 58]
 /** A double holds these exactly, so one division by them rounds as parsing does. */
 const POWERS = Float64Array.from({ length: 16 }, (_, power) => Number(`1e${power}`))
 const SCIENTIFIC = /^-?(0|[1-9]\d*)(\.\d+(e[+-]?\d+)?|e[+-]\d+)$/i
 
+const isLetter = (byte: number) => (byte | 32) >= 97 && (byte | 32) <= 122
+const isDigit = (byte: number) => byte >= ZERO && byte < COLON
 const keyOf = (a: number, b: number, c: number) => ((a | 32) << 16) | ((b | 32) << 8) | (c | 32)
 /** How the words begin that may be something other than text. */
 const RESERVED = new Set(
-  [...MONTHS, "true", "false", "nan", "inf", "null", "none", "n/a", "nat"].map((word) =>
+  [...MONTHS, "true", "false", "nan", "inf", "null", "none", "n/a", "nat", "na "].map((word) =>
     keyOf(word.charCodeAt(0), word.charCodeAt(1), word.charCodeAt(2)),
   ),
 )
 
-/** Finds the content of a field, within its quotes or its spaces. */
-export class Fields {
-  start = 0
-  end = 0
-  quoted = false
-
-  constructor(readonly bytes: Buffer) {}
-
-  find(bounds: Uint32Array, index: number): void {
-    const { bytes } = this
-    let start = bounds[index]!
-    let end = bounds[index + 1]! - 1
-    this.quoted = start < end && bytes[start] === QUOTE
-    if (this.quoted) {
-      start++
-      end--
-    } else {
-      while (start < end && bytes[start] === SPACE) start++
-      while (start < end && bytes[end - 1] === SPACE) end--
-    }
-    this.start = start
-    this.end = end
-  }
-
-  read(bounds: Uint32Array, index: number): string | null {
-    this.find(bounds, index)
-    const text = this.bytes.toString("utf8", this.start, this.end)
-    return (this.quoted ? text.replaceAll('""', '"') : text.trim()) || null
-  }
-}
-
 /** Reads the commonest kinds of column without making strings. Anything unusual is left to the general rules. */
-export class ByteColumn extends Fields implements Shortcuts {
-  private readonly length: number
-
-  constructor(
-    bytes: Buffer,
-    private readonly bounds: Uint32Array,
-    private readonly rows: Uint32Array,
-    private readonly column: number,
-  ) {
-    super(bytes)
-    this.length = rows.length - 1
-  }
-
-  /** Moves to a row, and says whether it has a value. */
-  private seek(row: number): boolean {
-    const index = this.rows[row]! + this.column
-    if (index + 1 >= this.rows[row + 1]!) return false
-    this.find(this.bounds, index)
-    return this.start < this.end
-  }
-
-  private bitmap(): Uint8Array {
-    return new Uint8Array((this.length + 7) >> 3)
-  }
-
-  private vector(type: DataType, nullBitmap: Uint8Array, buffers: object): Vector {
-    return new Vector([makeData({ type, length: this.length, nullBitmap, ...buffers } as never)])
-  }
-
+export class ByteColumn extends ColumnCursor implements Shortcuts {
   numbers(mark: DecimalMark): ReturnType<Shortcuts["numbers"]> {
     const { bytes, length } = this
     const point = mark.charCodeAt(0)
     const data = new Float64Array(length)
     const valid = this.bitmap()
+    const missing: number[] = []
     let [any, marked, sure] = [false, false, false]
     for (let row = 0; row < length; row++) {
       if (!this.seek(row)) continue
       const { start, end } = this
+      if (end - start === 2 && bytes[start] === 78 && bytes[start + 1] === 65) {
+        missing.push(row)
+        continue
+      }
       const first = bytes[start] === MINUS ? start + 1 : start
       let digits = 0
       let split = -1
@@ -112,7 +60,7 @@ export class ByteColumn extends Fields implements Shortcuts {
       valid[row >> 3]! |= 1 << (row & 7)
       any = true
     }
-    return any ? { vector: this.vector(new Float64(), valid, { data }), marked, sure } : undefined
+    return any ? { vector: this.vector(new Float64(), valid, { data }), marked, sure, missing } : undefined
   }
 
   /** Two digits, or a number too large for any part of a date. */
@@ -170,24 +118,56 @@ export class ByteColumn extends Fields implements Shortcuts {
     return ((hours * 60 + minutes) * 60 + seconds) * 1000 + milliseconds
   }
 
-  isMostlyWords(): boolean {
-    const { bytes, length } = this
-    let words = 0
-    for (let row = 0; row < length && words * 2 <= length; row++) {
+  booleans(): Vector | undefined {
+    const [data, valid] = [this.bitmap(), this.bitmap()]
+    let any = false
+    for (let row = 0; row < this.length; row++) {
       if (!this.seek(row)) continue
-      const { start, end } = this
-      const letter = bytes[start]! | 32
-      if (letter < 97 || letter > 122) continue
-      // The shortest reserved word is NA, which spaces may follow.
-      if (
-        letter === 110 &&
-        (bytes[start + 1]! | 32) === 97 &&
-        (end - start < 3 || ((bytes[start + 2]! | 32) - 97) >>> 0 > 25)
-      )
-        continue
-      if (end - start < 3 || !RESERVED.has(keyOf(letter, bytes[start + 1]!, bytes[start + 2]!))) words++
+      if (this.spells("true")) data[row >> 3]! |= 1 << (row & 7)
+      else if (!this.spells("false")) return undefined
+      valid[row >> 3]! |= 1 << (row & 7)
+      any = true
     }
-    return words * 2 > length
+    return any ? this.vector(new Bool(), valid, { data }) : undefined
+  }
+
+  private spells(word: string): boolean {
+    if (this.end - this.start !== word.length) return false
+    for (let at = 0; at < word.length; at++)
+      if ((this.bytes[this.start + at]! | 32) !== word.charCodeAt(at)) return false
+    return true
+  }
+
+  isText(): boolean {
+    let words = 0
+    for (let row = 0; row < this.length && words * 2 <= this.length; row++) if (this.seek(row) && this.isWord()) words++
+    return words * 2 > this.length || this.isPaddedDigits()
+  }
+
+  /** Whether the value surely is no number, date, boolean or mark of a missing value. */
+  private isWord(): boolean {
+    const { bytes, start, end } = this
+    if (isLetter(bytes[start]!)) {
+      const third = end - start < 3 ? SPACE : bytes[start + 2]!
+      return end - start < 2 || !RESERVED.has(keyOf(bytes[start]!, bytes[start + 1]!, isLetter(third) ? third : SPACE))
+    }
+    // In a hash or a UUID, letters and digits take turns. Only a time does so too.
+    let turns = 0
+    for (let at = start + 1; at < end; at++) {
+      if (bytes[at] === COLON || bytes[at] === SPACE) return false
+      if (isLetter(bytes[at]!) && isDigit(bytes[at - 1]!)) turns++
+    }
+    return turns > 1 && isDigit(bytes[start]!)
+  }
+
+  private isPaddedDigits(): boolean {
+    let padded = false
+    for (let row = 0; row < this.length; row++) {
+      if (!this.seek(row)) continue
+      for (let at = this.start; at < this.end; at++) if (!isDigit(this.bytes[at]!)) return false
+      padded ||= this.bytes[this.start] === ZERO && this.end - this.start > 1
+    }
+    return padded
   }
 
   text(): Vector {

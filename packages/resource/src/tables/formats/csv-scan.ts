@@ -1,5 +1,6 @@
 import { type Grid, isBlank } from "../grid.ts"
-import { ByteColumn, Fields } from "./csv-bytes.ts"
+import { ByteColumn } from "./csv-bytes.ts"
+import { Fields } from "./csv-fields.ts"
 
 const [LF, CR, QUOTE] = [10, 13, 34]
 

@@ -49,7 +49,7 @@ function findSeparator(text: Buffer, source: Source, tabs: boolean): string {
     )
     const agreeing = Math.max(0, ...[...groups.values()].map(({ length }) => length))
     // One column with the odd semicolon in it is still one column.
-    const plausible = widths[0]! > 1 || (agreeing > 1 && agreeing * 3 >= widths.length)
+    const plausible = widths[0]! > 1 || ((!tabs || separator === "\t") && agreeing > 1 && agreeing * 3 >= widths.length)
     const score = agreeing + (widths[0]! > 1 ? 0.5 : 0)
     if (plausible && score > best.score) best = { separator, score }
   }

@@ -41,11 +41,18 @@ function chooseSheet({ SheetNames: names, Sheets: sheets, Workbook }: WorkBook, 
     if (name !== undefined) return sheets[name]!
     throw source.refuse(`there is no sheet ${JSON.stringify(sheet)}`, suggest(`${sheet}`, names, "Its sheets"))
   }
-  const hasValues = (name: string) =>
-    sheets[name]?.["!data"]?.some((row: CellObject[]) => row?.some((cell) => cell?.v !== undefined))
-  const used = names.filter((name, index) => !Workbook?.Sheets?.[index]?.Hidden && hasValues(name))
+  const widthOf = (name: string) => {
+    const rows: CellObject[][] = sheets[name]?.["!data"] ?? []
+    return rows.reduce((most, row) => Math.max(most, row.filter((cell) => cell?.v !== undefined).length), 0)
+  }
+  const used = names.filter((name, index) => !Workbook?.Sheets?.[index]?.Hidden && widthOf(name) > 0)
   if (used.length <= 1) return sheets[used[0] ?? names[0]!]!
-  throw source.refuse(`${used.length} sheets hold data`, `set \`sheet\` to one of ${used.map(quote).join(", ")}`)
+  // A sheet of notes has one column.
+  const [only, second] = used.filter((name) => widthOf(name) > 1)
+  if (only === undefined || second !== undefined)
+    throw source.refuse(`${used.length} sheets hold data`, `set \`sheet\` to one of ${used.map(quote).join(", ")}`)
+  source.note(`read the sheet ${quote(only)}, the only one of several columns (\`sheet\` chooses another)`)
+  return sheets[only]!
 }
 
 const ERRORS: Record<number, string> = {
