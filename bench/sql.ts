@@ -71,11 +71,14 @@ async function groupBy(): Promise<void> {
 
   let session: Session | undefined
   const forget = async () => {
-    await session?.close()
     rmSync(cacheDir, { recursive: true, force: true })
     session = await open()
   }
-  const times = await race({ baseline: { run: baseline }, first: { before: forget, run: () => session!.sql(sql) } }, 3)
+  const times = await race({
+    // A session writes its copy after it has answered, which must not slow the baseline.
+    baseline: { before: () => session?.close(), run: baseline },
+    first: { before: forget, run: () => session!.sql(sql) },
+  })
   await session?.close()
   reportRatio("group-by over 10M Arrow rows against Parquet, first", times.first, times.baseline, { atMost: 10 })
   await repeated("group-by over 10M Arrow rows against Parquet", sql, baseline, 2)
