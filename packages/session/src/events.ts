@@ -53,33 +53,28 @@ export interface Counts {
   failed: number
 }
 
+/** The end of an instance. */
+interface Settled {
+  readonly instance: InstanceInfo
+  /** The ids of the instances that it depends on, dynamic calls included. Those beneath a stored one may have no event. */
+  readonly dependencies: readonly number[]
+}
+
 /** What an event says. More types may be added, so ignore those you do not know. */
 export type EventBody =
   | { readonly type: "run-started"; readonly cell: string; readonly seed: string }
   /** `count` more instances have to be computed. Dynamic calls add more later. */
   | { readonly type: "queued"; readonly count: number }
   /** A stored result was used. `queued` says that it had been counted as one to compute. */
-  | {
-      readonly type: "cached"
-      readonly instance: InstanceInfo
-      readonly key: string
-      readonly cutoff: boolean
-      readonly queued: boolean
-    }
+  | ({ readonly type: "cached"; readonly key: string; readonly cutoff: boolean; readonly queued: boolean } & Settled)
   /** Another run is computing it. */
   | { readonly type: "waiting"; readonly instance: InstanceInfo }
   | { readonly type: "started"; readonly instance: InstanceInfo; readonly reason: string; readonly attempt: number }
   | { readonly type: "progress"; readonly instance: InstanceInfo; readonly done: number; readonly total: number }
   | { readonly type: "log"; readonly instance: InstanceInfo; readonly message: string }
   | { readonly type: "retrying"; readonly instance: InstanceInfo; readonly message: string; readonly delay: number }
-  | {
-      readonly type: "computed"
-      readonly instance: InstanceInfo
-      readonly key: string
-      readonly reason: string
-      readonly duration: number
-    }
-  | { readonly type: "failed"; readonly instance: InstanceInfo; readonly failure: Failure }
+  | ({ readonly type: "computed"; readonly key: string; readonly reason: string; readonly duration: number } & Settled)
+  | ({ readonly type: "failed"; readonly failure: Failure } & Settled)
   /** Something that the user should know, though the run goes on. */
   | { readonly type: "notice"; readonly message: string }
   | ({ readonly type: "run-finished"; readonly outcome: Outcome; readonly duration: number } & Readonly<Counts>)

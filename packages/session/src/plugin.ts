@@ -28,6 +28,41 @@ export interface Command {
   run(context: { readonly args: readonly string[]; readonly session: Session }): unknown
 }
 
+/** What `further worker` was asked for. */
+export interface WorkOrder {
+  readonly session: Session
+  readonly tags: readonly string[]
+  /** How many cells may run at once. */
+  readonly jobs: number
+  /** Aborts when the worker is to finish what it has started, and take no more. */
+  readonly draining: AbortSignal
+  /** Shows a line to whoever started the worker. */
+  say(line: string): void
+}
+
+/** A `further run` that a worker is to start. */
+export interface DetachedRun {
+  /** The worker passes it on in the variable `FURTHER_RUN_ID`. */
+  readonly id: string
+  /** The words after `run`. */
+  readonly args: readonly string[]
+  /** The working folder, from the config file's. */
+  readonly cwd: string
+}
+
+/** Workers that outlive any one run. It stands behind `further worker`, `run --detach` and `runs --cancel`. */
+export interface Cluster {
+  /** Serves as a worker, until it has drained. */
+  work(order: WorkOrder): Promise<void>
+  /** Resolves once the run is in the history. */
+  detach(run: DetachedRun, session: Session): Promise<void>
+  /** Whether a detached run has yet to end. Between two workers, the history may show it as interrupted or crashed. */
+  holds(run: string): Promise<boolean>
+  /** Asks a detached run to stop. False when there is none with that id. */
+  cancel(run: string): Promise<boolean>
+  close(): Promise<void>
+}
+
 /** An Effect Layer that needs nothing. The type is structural, so that plugins without Effect never import it. */
 export interface AnyLayer {
   readonly "~effect/Layer": { readonly _RIn: (_: never) => never }
@@ -48,16 +83,22 @@ export interface Plugin {
   readonly executors?: Readonly<Record<string, Opener<Executor>>>
   /** Runs the cells that name a `container`. */
   readonly containers?: Opener<ContainerExecutor>
+  /** Whoever opens it closes it. */
+  readonly cluster?: Opener<Cluster>
   /** Answers SQL over the history. */
   readonly history?: Opener<History>
   readonly codecs?: readonly Codec[]
   /** By name. A built-in command cannot be replaced. */
   readonly commands?: Readonly<Record<string, Command>>
   readonly onEvent?: Listener
+  /** Awaited when a session closes, after its runs have ended and its services have closed. */
+  readonly close?: () => void | Promise<void>
 }
 
 const FIELDS =
-  "name catalog blobs wrapCatalog wrapBlobs layer executors containers history codecs commands onEvent".split(" ")
+  "name catalog blobs wrapCatalog wrapBlobs layer executors containers cluster history codecs commands onEvent close".split(
+    " ",
+  )
 
 /** Defines a plugin, for `defineConfig({ plugins })`. */
 export function definePlugin(plugin: Plugin): Plugin {

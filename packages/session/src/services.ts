@@ -141,6 +141,7 @@ export class Services {
         }
       } finally {
         if (this.tempDir) rmSync(this.tempDir, { recursive: true, force: true })
+        await Promise.all(this.plugins.map(async (plugin) => plugin.close?.()))
       }
     })()
     return this.closed

@@ -20,19 +20,20 @@ export class Tally {
 
   constructor(private readonly run: Run) {}
 
-  cached({ instance, row }: Task, cutoff: boolean, queued: boolean): void {
+  cached(task: Task, cutoff: boolean, queued: boolean): void {
+    const { instance, row } = task
     // What does not persist is only ever computed, or not needed.
     const counts = !this.counted[instance.id] && row!.recorded !== null
     if (counts) this.count(instance, "cached")
     if ((counts || queued) && this.run.listening) {
-      this.run.emit({ type: "cached", instance: new InstanceInfo(instance), key: row!.key, cutoff, queued })
+      this.run.emit(Object.assign(this.settled(task), { type: "cached" as const, key: row!.key, cutoff, queued }))
     }
   }
 
-  computed({ instance, key }: Task, reason: string, duration: number): void {
-    this.count(instance, "computed")
+  computed(task: Task, reason: string, duration: number): void {
+    this.count(task.instance, "computed")
     if (this.run.listening)
-      this.run.emit({ type: "computed", instance: new InstanceInfo(instance), key: key!, reason, duration })
+      this.run.emit(Object.assign(this.settled(task), { type: "computed" as const, key: task.key!, reason, duration }))
   }
 
   logged({ instance, key }: Task, message: string): void {
@@ -56,7 +57,7 @@ export class Tally {
     const failure = this.recordAttempt(task, thrown)
     this.count(task.instance, "failed")
     this.failures.push(failure)
-    this.run.emit({ type: "failed", instance: failure.instance, failure })
+    this.run.emit(Object.assign(this.settled(task), { type: "failed" as const, failure }))
     return failure
   }
 
@@ -78,6 +79,17 @@ export class Tally {
       at: run.now(),
     })
     return { instance: new InstanceInfo(instance), path: addressOf(instance.trail), message, stack, attempts, error }
+  }
+
+  private settled(task: Task): { instance: InstanceInfo; dependencies: readonly number[] } {
+    const { tasks } = this.run.pass
+    return {
+      instance: new InstanceInfo(task.instance),
+      // Few listeners ask, and a gather may have a million.
+      get dependencies() {
+        return [...new Set([...tasks.depsOf(task), ...(task.traced ?? [])].map(({ instance }) => instance.id))]
+      },
+    }
   }
 
   private count({ id }: Instance, as: keyof Counts): void {
