@@ -44,6 +44,8 @@ export interface MakeContext<Specs = Loose, Opts = Loose, Dependencies = Loose> 
   readonly random: () => number
   /** Makes an empty folder, which is deleted once the contributions are stored. */
   readonly scratch: () => string
+  /** The cell's `constants` as they entered this key. */
+  readonly constants: unknown
   /** The config file's folder. What `make` reads there is not tracked, unless the cell is a resource. */
   readonly dir: string
 }

@@ -12,6 +12,7 @@ import {
   type SessionOptions,
   type Target,
 } from "@further/session"
+import { sqlHistory } from "@further/sql"
 import { storeFs } from "@further/store-fs"
 
 /** A session's options, or just some cells. */
@@ -49,6 +50,7 @@ export class Rig implements AsyncDisposable {
     const plugins = [storeFs(), ...(options.plugins ?? [])]
     this.#session = await openSession({ ...options, projects, plugins, storeDir: this.#storeDir, onEvent }, [
       execLocal(),
+      sqlHistory(),
     ])
   }
 

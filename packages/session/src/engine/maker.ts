@@ -83,11 +83,12 @@ export function jobOf(task: Task, { increment, previous }: Order, pass: Pass, ro
     deps[edge.alias] = targets ? deliveryOf(edge, targets, pass, rowFor) : { kind: "dynamic" }
   }
   const seed = seedOf(task.inputs ?? task.key!, increment)
-  const [{ digest: code }, { container }] = [pass.run.reader.codeOf(cell), pass.run.identities.of(cell)]
+  const [{ digest: code }, { container, extras }] = [pass.run.reader.codeOf(cell), pass.run.identities.of(cell)]
   return {
     cell: cell.label,
     code,
     container,
+    extras,
     tags: cell.cell.tags ?? [],
     specs,
     opts,

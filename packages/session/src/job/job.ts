@@ -28,6 +28,8 @@ export interface Job {
   readonly code: string
   /** Where the cell names one, with the id that its image had when the key was made. */
   readonly container: (Container & { readonly imageId: string }) | undefined
+  /** The `extras` of its key, from which `make` gets its `constants`. */
+  readonly extras: string | null
   /** Only a worker that has all of these may take it. */
   readonly tags: readonly string[]
   /** Canonical JSON. */
@@ -56,8 +58,8 @@ export interface JobHost {
   readonly signal: AbortSignal
   /** How many jobs the call allows at once. */
   readonly jobs: number
-  /** Reads an input's blobs, and has them computed again if they are lost. */
-  readerOf(input: Input): BlobReader
+  /** Reads an input's blobs, and has them computed again if they are lost, after a call of `repairing`. */
+  readerOf(input: Input, repairing?: () => void): BlobReader
   /** The contributions of an input that does not persist. */
   valuesOf(input: Input): Contributions
   call(alias: string, values: Values): Promise<Delivery>

@@ -96,6 +96,8 @@ class Workbench implements Loader {
       random: seededRandom(job.seed),
       scratch: () => this.scratch.folder(),
       dir: host.folders.dir,
+      constants:
+        job.extras === null ? undefined : (decode(job.extras, { codecs }) as { constants?: unknown }).constants,
     }
     const { resource, readsHistory } = host.cell
     if (resource) Object.assign(context, { release: job.release, cacheDir: host.folders.cacheDir })

@@ -60,6 +60,7 @@ export class Replay {
       cell: node.label,
       code: "",
       container: undefined,
+      extras: row.extras,
       tags: [],
       specs,
       opts: this.opts(),
