@@ -98,12 +98,15 @@ export class Attempt implements JobHost {
       this.pass.run.pacer.returned(this, duration)
   }
 
-  readerOf({ id, row }: Input): BlobReader {
+  readerOf({ id, row }: Input, repairing?: () => void): BlobReader {
     const task = this.pass.tasks.withId(id)
     return this.pass.repairs.readerOf(
       task,
       row,
-      (repair) => this.errand(repair),
+      (repair) => {
+        repairing?.()
+        return this.errand(repair)
+      },
       (by) => {
         this.spoilt ??= { by }
       },

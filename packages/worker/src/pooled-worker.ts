@@ -1,0 +1,242 @@
+import { FurtherError, messageOf, type Problem } from "@further/params"
+import { MakeFailed, usersFrames } from "@further/session"
+import type { Errand, Line } from "./errand.ts"
+import { packError, unpackError } from "./errors.ts"
+import { type FromWorker, PROTOCOL, type Reply, type Setup, SLOW, type ToWorker } from "./messages.ts"
+
+/** Milliseconds that a cancelled `make` has to clean up, before its worker is killed. */
+const GRACE = 500
+/** A batch that has stood still for this long is taken back. The worker will decline it, being well past `SLOW`. */
+const STALLED = 8 * SLOW
+
+/** A running worker, from the caller's side. */
+export interface Link {
+  send(message: ToWorker): void
+  /** Whether the worker should keep the caller's process alive. */
+  hold(held: boolean): void
+  /** Ends the worker whatever it is doing, and resolves when it is gone. It never rejects. */
+  kill(): Promise<void>
+}
+
+/** What a link reports. Neither may be called before the link has been returned. */
+export interface LinkListener {
+  receive(message: FromWorker): void
+  /** After its last message. A `FurtherError` is passed on as it is. */
+  ended(cause: Problem | FurtherError): void
+}
+
+export type Spawner = (listener: LinkListener, setup: Setup) => Link
+
+/** What a worker tells its pool. */
+export interface Supervisor {
+  /** These have not failed, and need another worker. */
+  requeue(errands: readonly Errand[]): void
+  took(errand: Errand, duration: number): void
+  /** It may have room, or be gone. */
+  changed(): void
+  failedToStart(error: unknown): void
+}
+
+interface Held extends Line {
+  readonly id: number
+  readonly errand: Errand
+  /** How many of its questions wait for other jobs. */
+  waiting: number
+  killer?: ReturnType<typeof setTimeout>
+}
+
+/** One worker of a pool. It computes one job at a time, and may hold others that wait for the caller. */
+export class PooledWorker implements LinkListener {
+  state: "starting" | "ready" | "gone" = "starting"
+  /** Resolves once it is gone for good. */
+  killed: Promise<void> | undefined
+  private readonly link: Link
+  private readonly held = new Map<number, Held>()
+  /** The jobs that do not wait, in the order that they run. */
+  private readonly active = new Set<Held>()
+  /** Replies that would wake a job while another computes. */
+  private readonly withheld: Reply[] = []
+  /** The job that last had the thread. */
+  private latest: Held | undefined
+  private watch: ReturnType<typeof setInterval> | undefined
+  private count = 0
+
+  constructor(
+    spawn: Spawner,
+    setup: Setup,
+    private readonly pool: Supervisor,
+  ) {
+    this.link = spawn(this, setup)
+    this.link.send({ type: "hello", protocol: PROTOCOL, setup })
+  }
+
+  get busy(): boolean {
+    return this.active.size > 0
+  }
+
+  get load(): number {
+    return this.held.size
+  }
+
+  hold(held: boolean): void {
+    this.link.hold(held)
+  }
+
+  run(errands: readonly Errand[]): void {
+    const tickets = errands.map((errand) => {
+      const held: Held = {
+        id: ++this.count,
+        errand,
+        waiting: 0,
+        waits: () => this.waits(held),
+        reply: (reply) => this.reply(held, reply),
+      }
+      this.held.set(held.id, held)
+      this.active.add(held)
+      return errand.ticket(held.id)
+    })
+    this.link.send({ type: "run", tickets })
+    if (errands.length > 1) this.watchBatch()
+  }
+
+  /** Passes on withheld replies, until one of them sets a job computing. */
+  resume(): void {
+    while (!this.busy && this.withheld.length > 0) {
+      const reply = this.withheld.shift()!
+      const held = this.held.get(reply.id)
+      if (!held) continue
+      if (--held.waiting === 0) this.active.add(held)
+      this.latest = held
+      this.link.send(reply)
+    }
+  }
+
+  /** Cancels the jobs whose signal has aborted. */
+  cancelAborted(): void {
+    for (const held of this.held.values()) {
+      const { signal } = held.errand.host
+      if (signal.aborted) this.cancel(held, signal.reason)
+    }
+  }
+
+  receive(message: FromWorker): void {
+    if (this.state === "gone") return
+    if (message.type === "ready") {
+      this.state = "ready"
+      this.pool.changed()
+    } else if (message.type === "broken") this.broken(unpackError(message.error))
+    else if (message.type === "declined") this.takeBack(message.ids.flatMap((id) => this.held.get(id) ?? []))
+    else {
+      const held = this.held.get(message.id)
+      if (!held) return
+      this.latest = held
+      try {
+        held.errand.receive(message, held)
+      } catch (thrown) {
+        this.cancel(held, thrown)
+      }
+      if (message.type === "done") this.pool.took(held.errand, message.duration)
+      if (message.type === "done" || message.type === "failed") this.drop(held)
+    }
+  }
+
+  ended(cause: Problem | FurtherError): void {
+    if (this.state !== "starting") this.lose(new MakeFailed(errorOf("cell", cause, "")))
+    else this.broken(errorOf("service", cause, "a worker could not start: "))
+  }
+
+  /** Ends the worker, and fails all of its jobs. */
+  close(reason: unknown): void {
+    for (const { errand } of this.held.values()) errand.fail(reason)
+    this.kill()
+  }
+
+  private broken(thrown: unknown): void {
+    if (this.state === "starting") {
+      this.kill()
+      this.pool.failedToStart(thrown)
+      return
+    }
+    const message = `an error was thrown where no make awaits it: ${messageOf(thrown)}`
+    if (this.held.size === 0) console.warn(`warning: ${message}\n${usersFrames(thrown)}`.trimEnd())
+    this.lose(new MakeFailed(new FurtherError("cell", message, { cause: thrown })))
+  }
+
+  /** Fails the job that had the thread, and has the others run elsewhere. */
+  private lose(error: unknown, [culprit = this.latest]: Iterable<Held> = this.active): void {
+    if (this.state === "gone") return
+    const blamed = culprit && this.held.has(culprit.id) ? culprit : [...this.held.values()].at(-1)
+    blamed?.errand.fail(error)
+    const others = [...this.held.values()].filter((held) => held !== blamed)
+    for (const { errand, killer } of others) if (killer) errand.fail(errand.host.signal.reason)
+    this.kill()
+    this.pool.requeue(others.flatMap(({ errand, killer }) => (killer ? [] : errand)))
+  }
+
+  private kill(): void {
+    this.state = "gone"
+    clearInterval(this.watch)
+    for (const { killer } of this.held.values()) clearTimeout(killer)
+    this.held.clear()
+    this.active.clear()
+    this.killed ??= this.link.kill()
+  }
+
+  private cancel(held: Held, reason: unknown): void {
+    if (held.killer) return
+    this.link.send({ type: "cancel", id: held.id, reason: packError(reason) })
+    held.killer = setTimeout(() => {
+      const [computing = held] = this.active
+      if (computing === held || computing.killer) return this.lose(reason, [held])
+      // It cannot answer while another job has the thread, which must not die for it.
+      held.errand.fail(reason)
+      held.killer!.refresh()
+    }, GRACE)
+  }
+
+  private waits(held: Held): void {
+    if (!this.held.has(held.id) || held.waiting++ > 0) return
+    if (this.active.delete(held)) this.takeBack([...this.active].filter(({ id }) => id > held.id))
+  }
+
+  private reply(held: Held, reply: Reply): void {
+    if (!this.held.has(held.id)) return
+    if (!reply.waited) {
+      this.link.send(reply)
+      return
+    }
+    this.withheld.push(reply)
+    this.pool.changed()
+  }
+
+  private drop(held: Held): void {
+    clearTimeout(held.killer)
+    this.held.delete(held.id)
+    this.active.delete(held)
+    if (this.busy) return
+    clearInterval(this.watch)
+    this.pool.changed()
+  }
+
+  private takeBack(unstarted: readonly Held[]): void {
+    for (const held of unstarted) this.drop(held)
+    this.pool.requeue(unstarted.map(({ errand }) => errand))
+  }
+
+  /** Jobs that are batched behind one that turns out slow should not wait for it. */
+  private watchBatch(): void {
+    let before: Held | undefined
+    const look = () => {
+      const [first, ...behind] = this.active
+      if (behind.length > 0 && first === before && first === this.latest) this.takeBack(behind)
+      before = first === this.latest ? first : undefined
+    }
+    clearInterval(this.watch)
+    // Messages that came while this thread was busy are read before an immediate runs.
+    this.watch = setInterval(() => setImmediate(look), STALLED).unref()
+  }
+}
+
+function errorOf(kind: "cell" | "service", cause: Problem | FurtherError, prefix: string): FurtherError {
+  return cause instanceof FurtherError ? cause : new FurtherError(kind, { ...cause, message: prefix + cause.message })
+}
