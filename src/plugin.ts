@@ -26,6 +26,7 @@ export { FurtherError, schemaOf } from "@further/params"
 export {
   type ChapterHost,
   type ChapterNode,
+  type Cluster,
   type Command,
   type ContainerExecutor,
   definePlugin,

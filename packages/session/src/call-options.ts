@@ -74,12 +74,14 @@ export interface CallOptions<C = unknown> extends SharedOptions {
   readonly force?: Callable | string | readonly (Callable | string)[]
   /** A lock file to write, with the releases that the run used. */
   readonly writeLock?: string
+  /** The id of the run in the history, where it replaces any run with that id. Fresh by default. */
+  readonly runId?: string
   readonly signal?: AbortSignal
   readonly onEvent?: Listener
 }
 
 const SHARED = "set params init freshness increments replace transform seed lock mode jobs keepGoing origin".split(" ")
-const PER_CALL = [...SHARED, "specs", "opts", "force", "writeLock", "signal", "onEvent"]
+const PER_CALL = [...SHARED, "specs", "opts", "force", "writeLock", "runId", "signal", "onEvent"]
 
 export function checkOptions(options: object, shared: boolean): void {
   const known = shared ? SHARED : PER_CALL

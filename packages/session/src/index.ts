@@ -19,7 +19,17 @@ export { performJob } from "./job/perform.ts"
 export { type LoadedCell, loadCells } from "./load-cells.ts"
 export { openSession, type SessionOptions } from "./open.ts"
 export type { Plan, PlannedEdge, PlannedInstance } from "./plan.ts"
-export { type AnyLayer, type Command, definePlugin, type Opener, type Plugin, type PluginContext } from "./plugin.ts"
+export {
+  type AnyLayer,
+  type Cluster,
+  type Command,
+  type DetachedRun,
+  definePlugin,
+  type Opener,
+  type Plugin,
+  type PluginContext,
+  type WorkOrder,
+} from "./plugin.ts"
 export { type Report, type ResultJson, type RootResult, RunFailed } from "./report.ts"
 export type { Session, Target } from "./session.ts"
 export type { SqlQuery } from "./sql.ts"

@@ -35,16 +35,13 @@ export async function prepareCall(
   const mode = `${options.mode ?? graph.frameworkOpt("mode") ?? config.mode ?? "inline"}`
   services.checkMode(mode)
   checkPlacement(graph.topology.beneath(graph.topology.root), mode, config.pools ?? {})
-  const jobs =
-    options.jobs ??
-    graph.frameworkOpt("jobs") ??
-    config.jobs ??
-    Math.max(mode === "inline" ? 4 : 1, navigator.hardwareConcurrency)
+  const jobs = options.jobs ?? graph.frameworkOpt("jobs") ?? config.jobs ?? usualJobs(mode)
   if (typeof jobs !== "number" || !(jobs >= 1) || Math.floor(jobs) !== jobs) {
     throw new FurtherError("usage", { message: `jobs is ${jobs}`, hint: "give a whole number, 1 or more" })
   }
   const { onEvent } = options
   return {
+    id: options.runId,
     tree,
     decisions: new Decisions(),
     force: forcedCells(options.force, graph),
@@ -56,6 +53,12 @@ export async function prepareCall(
     signal: options.signal,
     listeners: () => [...services.listeners, ...(onEvent ? [onEvent] : [])],
   }
+}
+
+/** On a cluster it is the workers that limit what runs, and not this machine's cores. */
+function usualJobs(mode: string): number {
+  if (["cluster", "cluster-dag", "prefect"].includes(mode)) return 4096
+  return Math.max(mode === "inline" ? 4 : 1, navigator.hardwareConcurrency)
 }
 
 function forcedCells(force: CallOptions["force"], { definition, topology }: AbstractGraph): Set<string> {

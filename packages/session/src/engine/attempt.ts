@@ -81,6 +81,10 @@ export class Attempt implements JobHost {
     }
   }
 
+  get stopping(): AbortSignal {
+    return this.pass.stopping
+  }
+
   started(): void {
     if (this.pass.stopped) throw this.pass.stopped
     this.deadline?.start(this.abandon)
@@ -144,6 +148,10 @@ export class Attempt implements JobHost {
   progress(done: number, total: number): void {
     if (!this.over)
       this.pass.run.emit({ type: "progress", instance: new InstanceInfo(this.task.instance), done, total })
+  }
+
+  notice(message: string): void {
+    this.pass.run.emit({ type: "notice", message })
   }
 
   private asking(): number {

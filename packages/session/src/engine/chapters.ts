@@ -121,12 +121,14 @@ export class Chapters {
     const host: ChapterHost = {
       run: run.id,
       root: run.tree.graph.root.cell.name,
+      content: run.store.content,
       stopping,
       signal: run.signal,
       started: (id, attempt) =>
         run.emit({ type: "started", instance: infoOf(id), reason: members.get(tasks.withId(id))!.row.reason, attempt }),
       log: (id, message) => run.tally.logged(tasks.withId(id), message),
       progress: (id, done, total) => run.emit({ type: "progress", instance: infoOf(id), done, total }),
+      notice: (message) => run.emit({ type: "notice", message }),
       settled: (outcome) => this.outcomes.get(tasks.withId(outcome.id))?.resolve(outcome),
     }
     void scheduler.besides(async () => {

@@ -40,6 +40,7 @@ export class Decisions {
 
 /** A call, planned and ready to run. */
 export interface Call {
+  readonly id?: string | undefined
   readonly tree: InstanceTree
   readonly decisions: Decisions
   /** The names of the cells to compute again. */
@@ -56,7 +57,7 @@ export interface Call {
 
 /** One execution of a call, with an id of its own in the history. */
 export class Run {
-  readonly id: string = crypto.randomUUID()
+  readonly id: string
   readonly tree: InstanceTree
   readonly decisions: Decisions
   readonly lock: Lock | undefined
@@ -100,6 +101,7 @@ export class Run {
       keepGoing: this.keepGoing,
     } = call)
     ;({ reader: this.reader, trust: this.trust, folders: this.folders, now: this.now } = services)
+    this.id = call.id ?? crypto.randomUUID()
     this.catalog = store.catalog
     this.signal = call.signal ? AbortSignal.any([call.signal, services.closing]) : services.closing
     this.listeners = call.listeners()

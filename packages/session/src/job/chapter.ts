@@ -3,7 +3,7 @@ import { messageOf } from "@further/params"
 import { inputsOfDeps } from "../engine/task-keys.ts"
 import type { LoadedCell } from "../load-cells.ts"
 import { usersFrames } from "../stack.ts"
-import { type Delivery, type Job, type JobHost, MakeFailed, seedOf } from "./job.ts"
+import { type Delivery, type Executor, type Job, type JobHost, MakeFailed, seedOf } from "./job.ts"
 import { performJob } from "./perform.ts"
 
 /** One instance of a chapter, as data. With the outcomes of `after`, it is all that a worker needs. */
@@ -47,6 +47,7 @@ export interface ChapterHost {
   /** The id of the run, and the name of its root. */
   readonly run: string
   readonly root: string
+  readonly content: Content
   /** Aborts when no further node should start. */
   readonly stopping: AbortSignal
   /** Aborts when those that are running should be cancelled too. */
@@ -54,23 +55,28 @@ export interface ChapterHost {
   started(id: number, attempt: number): void
   log(id: number, message: string): void
   progress(id: number, done: number, total: number): void
+  /** Warns the user of something that concerns the whole run. */
+  notice(message: string): void
   /** Once for each node, as soon as it is known: only the engine commits. One never told of counts as `returned`. */
   settled(outcome: NodeOutcome): void
 }
 
 /** What a worker brings to a node. */
 export interface NodeWorker extends Pick<JobHost, "folders" | "signal" | "log" | "progress" | "started"> {
+  /** How many jobs the worker runs at once. By default 1. */
+  readonly jobs?: number
   readonly loaded: LoadedCell
   /** On the store that the engine uses. */
   readonly content: Content
   readonly attempt: number
 }
 
-/** Makes one attempt at a node in this process, given the outcomes of those in its `after`. */
+/** Makes one attempt at a node, given the outcomes of those in its `after`. By default its `make` runs in this process. */
 export async function performNode(
   node: ChapterNode,
   upstream: readonly NodeOutcome[],
   worker: NodeWorker,
+  perform: Executor["run"] = performJob,
 ): Promise<NodeOutcome> {
   const { id } = node
   const { content } = worker
@@ -100,7 +106,7 @@ export async function performNode(
   const host: JobHost = {
     ...worker,
     ...worker.loaded,
-    jobs: 1,
+    jobs: worker.jobs ?? 1,
     readerOf: () => ({
       read: (address) => noticing(reader.read(address)),
       readToFile: (address, path) => noticing(reader.readToFile(address, path)),
@@ -112,7 +118,7 @@ export async function performNode(
     returned: () => {},
   }
   try {
-    const { stored, reusable, duration } = await performJob(
+    const { stored, reusable, duration } = await perform(
       { ...node.job, deps, seed: seedOf(inputs ?? node.row.key, null) },
       host,
     )

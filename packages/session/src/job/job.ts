@@ -56,6 +56,8 @@ export interface JobHost {
   readonly codecs: Codecs
   readonly folders: { readonly dir: string; readonly cacheDir: string; readonly tempDir: string }
   readonly signal: AbortSignal
+  /** Aborts when `started` would throw, so that a job which still waits can be withdrawn. */
+  readonly stopping?: AbortSignal
   /** How many jobs the call allows at once. */
   readonly jobs: number
   /** Reads an input's blobs, and has them computed again if they are lost, after a call of `repairing`. */
@@ -66,6 +68,8 @@ export interface JobHost {
   sql(sql: string, values: readonly unknown[]): Promise<Record<string, unknown>[]>
   log(message: string): void
   progress(done: number, total: number): void
+  /** Warns the user of something that concerns the whole run. */
+  notice?(message: string): void
   /** Awaited before `make` starts or resumes, since it may then block the thread. */
   turn(): Promise<void> | undefined
   /** Called just before `make`. It starts the clock of a timeout, and throws if the run is stopping. */
