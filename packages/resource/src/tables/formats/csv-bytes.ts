@@ -86,22 +86,13 @@ export class ByteColumn extends ColumnCursor implements Shortcuts {
       const days = year > 9999 ? undefined : daysOf(year, this.pair(start + 5), this.pair(start + 8))
       const clock = size === 10 ? 0 : this.clock(start + 10, size - 10)
       if (days === undefined || clock < 0) return undefined
-      times[row] = days * DAY + clock
+      times[row] = size === 10 ? days : days * DAY + clock
       valid[row >> 3]! |= 1 << (row & 7)
     }
     if (size === 0) return undefined
-    // A 64-bit integer is written as two halves, since making a bigint of each is slow.
-    const words = new Int32Array(size === 10 ? length : length * 2)
-    for (let row = 0; row < length; row++) {
-      if (size === 10) words[row] = times[row]! / DAY
-      else {
-        words[row * 2] = times[row]!
-        words[row * 2 + 1] = Math.floor(times[row]! / 2 ** 32)
-      }
-    }
-    if (size === 10) return this.vector(new DateDay(), valid, { data: words })
+    if (size === 10) return this.vector(new DateDay(), valid, { data: new Int32Array(times) })
     const type = new TimestampMillisecond(size % 2 === 0 ? "UTC" : null)
-    return this.vector(type, valid, { data: new BigInt64Array(words.buffer) })
+    return this.vector(type, valid, { data: asInt64(times) })
   }
 
   /** The milliseconds of T14:05:00.123Z, or -1. */
@@ -174,13 +165,14 @@ export class ByteColumn extends ColumnCursor implements Shortcuts {
     const { bytes, length } = this
     const valueOffsets = new Int32Array(length + 1)
     const valid = this.bitmap()
-    // Only the part that is written takes memory.
-    const data = Buffer.allocUnsafeSlow(bytes.length)
+    const data = Buffer.allocUnsafeSlow(this.rawSize())
     let size = 0
     for (let row = 0; row < length; row++) {
       if (this.seek(row)) {
         const { start, end, quoted } = this
-        const [first, last, before] = [bytes[start]!, bytes[end - 1]!, size]
+        const first = bytes[start]!
+        const last = bytes[end - 1]!
+        const before = size
         if (!quoted && (first < SPACE || first > 127 || last < SPACE || last > 127)) {
           size += data.write(bytes.toString("utf8", start, end).trim(), size)
         } else {
@@ -194,6 +186,16 @@ export class ByteColumn extends ColumnCursor implements Shortcuts {
       }
       valueOffsets[row + 1] = size
     }
-    return this.vector(new Utf8(), valid, { valueOffsets, data: new Uint8Array(data.subarray(0, size)) })
+    return this.vector(new Utf8(), valid, { valueOffsets, data: new Uint8Array(data.buffer, 0, size) })
   }
+}
+
+/** Writes each integer as two halves, since making a bigint of each is slow. */
+function asInt64(integers: Float64Array): BigInt64Array {
+  const halves = new Int32Array(integers.length * 2)
+  for (let index = 0; index < integers.length; index++) {
+    halves[index * 2] = integers[index]!
+    halves[index * 2 + 1] = Math.floor(integers[index]! / 2 ** 32)
+  }
+  return new BigInt64Array(halves.buffer)
 }

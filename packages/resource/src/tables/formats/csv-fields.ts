@@ -55,6 +55,17 @@ export class ColumnCursor extends Fields {
     return this.start < this.end
   }
 
+  /** The bytes that the column takes in the file, quotes and spaces included. */
+  rawSize(): number {
+    const { bounds, rows, column } = this
+    let size = 0
+    for (let row = 0; row < this.length; row++) {
+      const index = rows[row]! + column
+      if (index + 1 < rows[row + 1]!) size += bounds[index + 1]! - bounds[index]! - 1
+    }
+    return size
+  }
+
   bitmap(): Uint8Array {
     return new Uint8Array((this.length + 7) >> 3)
   }
