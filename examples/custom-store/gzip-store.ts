@@ -35,7 +35,8 @@ function openBlobs(folder: string, readOnly: boolean): BlobStore {
       expectWritable()
       await mkdir(folder, { recursive: true })
       await writeWhole(pathOf(hash, "size"), `${source.size}`)
-      await writeWhole(pathOf(hash, "gz"), source.stream().pipeThrough(new CompressionStream("gzip")))
+      const plain = source.stream() as ReadableStream<Uint8Array<ArrayBuffer>>
+      await writeWhole(pathOf(hash, "gz"), plain.pipeThrough(new CompressionStream("gzip")))
     },
 
     async get(hash) {

@@ -11,6 +11,8 @@ type Bind = (value: string | number) => string
 export interface Dialect {
   /** What a parameter's number follows. */
   readonly sigil: string
+  /** A text as the database holds it. */
+  stored(text: string): string
   /** A condition that `column` is one of any number of values. */
   among(column: string, values: readonly string[], bind: Bind): string
 }
@@ -35,12 +37,13 @@ const SEQUENCED = selectionOf([...RESULT_FIELDS, "seq"])
 export function scanQuery(dialect: Dialect, scan: Scan): Query {
   const { cell, specs, run, keyPrefix, after, upTo, newestFirst, limit } = scan
   return query(dialect, (bind) => {
+    const text = (value: string) => bind(dialect.stored(value))
     const conditions = where([
-      cell !== undefined && `cell = ${bind(cell)}`,
-      specs !== undefined && `specs = ${bind(specs)}`,
-      run !== undefined && `run = ${bind(run)}`,
+      cell !== undefined && `cell = ${text(cell)}`,
+      specs !== undefined && `specs = ${text(specs)}`,
+      run !== undefined && `run = ${text(run)}`,
       // Keys are hex digits, which all sort before "g".
-      keyPrefix !== undefined && `key >= ${bind(keyPrefix)} and key < ${bind(`${keyPrefix}g`)}`,
+      keyPrefix !== undefined && `key >= ${text(keyPrefix)} and key < ${text(`${keyPrefix}g`)}`,
       after !== undefined && `seq > ${bind(whole(after))}`,
       upTo !== undefined && `seq <= ${bind(whole(upTo))}`,
     ])

@@ -32,6 +32,7 @@ import * as results from "./results.ts"
 
 const SQLITE: Dialect = {
   sigil: "?",
+  stored: (text) => text,
   among: (column, values, bind) => `${column} in (select value from json_each(${bind(JSON.stringify(values))}))`,
 }
 
@@ -106,8 +107,8 @@ export class SqliteCatalog implements Catalog {
       const { leftOut, released } = connection.write(() => {
         for (const table of RECORD_TABLES) this.insertRecords(table, commit[table])
         this.insertSmallBlobs(commit.smallBlobs)
-        const leftOut = results.insert(connection, commit.results ?? [], false)
-        results.insert(connection, commit.replacements ?? [], true)
+        const leftOut = results.insert(connection, commit.results ?? [])
+        results.replace(connection, commit.replacements ?? [])
         return { leftOut, released: commit.release && this.leases.release(commit.release.run, commit.release.leases) }
       })
       released?.()

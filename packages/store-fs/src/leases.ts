@@ -66,18 +66,16 @@ export class Leases {
 
   private heldByOthers(leases: readonly string[], holderId: string): ReadonlySet<string> {
     const { connection } = this
-    let rows = connection
-      .prepared<{ rowid: number; holder: string; name: string }>(
-        "select rowid, holder, holder || ' ' || serial as name from claims where holder < ?1 or holder > ?1",
+    const rows = connection
+      .prepared<{ holder: string; serial: number }>(
+        "select holder, serial from claims where holder < ?1 or holder > ?1",
       )
       .all(holderId)
-    for (const dead of this.deadAmong([...new Set(rows.map(({ holder }) => holder))])) {
-      connection.prepared("delete from claims where holder = ?").run(dead)
-      rows = rows.filter(({ holder }) => holder !== dead)
-    }
-    const rowids = new Map(rows.map(({ name, rowid }) => [name, rowid]))
-    const load = connection.prepared<{ leases: string }>("select leases from claims where rowid = ?")
-    return this.claims.heldAmong(leases, [...rowids.keys()], (name) => JSON.parse(load.get(rowids.get(name))!.leases))
+    const dead = this.deadAmong([...new Set(rows.map(({ holder }) => holder))])
+    for (const holder of dead) connection.prepared("delete from claims where holder = ?").run(holder)
+    const live = rows.flatMap(({ holder, serial }) => (dead.includes(holder) ? [] : `${holder} ${serial}`))
+    const load = connection.prepared<{ leases: string }>("select leases from claims where holder = ? and serial = ?")
+    return this.claims.heldAmong(leases, live, (row) => JSON.parse(load.get(...row.split(" "))!.leases))
   }
 
   private insert(claim: Claim): Claim {

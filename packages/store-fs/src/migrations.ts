@@ -47,8 +47,9 @@ create unique index sightings_span on sightings (source, first_seen);
 
 create table pins (seq integer primary key, key text not null unique, note text not null, at integer not null);
 
-create table claims (holder text not null, serial integer not null, leases text not null);
-create unique index claims_holder on claims (holder, serial);
+create table claims (
+  holder text not null, serial integer not null, leases text not null, primary key (holder, serial)
+) without rowid;
 
 create view parameters as
   select r.key, r.cell, spec.key as name, spec.value from results r, json_each(r.specs) spec;

@@ -2,15 +2,25 @@ import { columnsOf, RESULT_FIELDS, selectionOf } from "@further/catalog-sql"
 import type { LogicKey, ResultRow, Search } from "@further/memo"
 import type { Connection } from "./connection.ts"
 
-const SELECT = `select ${selectionOf(RESULT_FIELDS)} from results`
-const BY_KEY = `${SELECT} where key = ?`
-const BY_KEYS = `${SELECT} where key in (select value from json_each(?))`
-const searchBy = (column: string) =>
-  `${SELECT} where ${column} = ?1 and (increment is null or increment <= ?2) order by increment desc, seq desc`
+const SELECT = `select ${selectionOf(RESULT_FIELDS)} from`
+const BY_KEY = `${SELECT} results where key = ?`
+// With `in`, SQLite would first build an index of the keys, which takes longer than finding them.
+const BY_KEYS = `${SELECT} (select value from json_each(?)) cross join results on key = value`
+
+// The `+` hides the parameter from the planner, which would otherwise compile the statement again for each value to see
+// whether the partial index serves.
+const searchBy = (
+  column: string,
+) => `${SELECT} results where ${column} = +?1 and (increment is null or increment <= +?2)
+  order by increment desc, seq desc limit +?3`
 const SEARCH = { base: searchBy("base"), inputs: searchBy("inputs") }
-const INTO = `into results (${columnsOf(RESULT_FIELDS)}) values (${RESULT_FIELDS.map(() => "?")})`
-const INSERT = `insert ${INTO} on conflict (key) do nothing`
-const REPLACE = `replace ${INTO}`
+
+const ROWS_A_STATEMENT = 32
+const into = (rows: number) =>
+  `into results (${columnsOf(RESULT_FIELDS)}) values ${Array(rows).fill(`(${RESULT_FIELDS.map(() => "?")})`)}`
+const INSERT_ONE = `insert ${into(1)} on conflict (key) do nothing`
+const INSERT_MANY = `insert ${into(ROWS_A_STATEMENT)} on conflict (key) do nothing`
+const REPLACE = `replace ${into(1)}`
 
 /** SQLite has no booleans. */
 export function revived<Row extends ResultRow>(rows: Row[]): Row[] {
@@ -20,29 +30,43 @@ export function revived<Row extends ResultRow>(rows: Row[]): Row[] {
 
 export function lookup(connection: Connection, keys: readonly LogicKey[]): ResultRow[] {
   if (keys.length === 1) return revived(connection.prepared<ResultRow>(BY_KEY).all(keys[0]))
-  return revived(connection.prepared<ResultRow>(BY_KEYS).all(JSON.stringify(keys)))
+  return revived(connection.prepared<ResultRow>(BY_KEYS).all(JSON.stringify([...new Set(keys)])))
 }
 
 export function search(connection: Connection, { by, values, maxIncrement, limit }: Search): ResultRow[] {
-  const statement = connection.prepared<ResultRow>(
-    limit === undefined ? SEARCH[by] : `${SEARCH[by]} limit ${Number(limit)}`,
-  )
-  return revived([...new Set(values)].flatMap((value) => statement.all(value, maxIncrement ?? Infinity)))
+  const statement = connection.prepared<ResultRow>(SEARCH[by])
+  return revived([...new Set(values)].flatMap((value) => statement.all(value, maxIncrement ?? Infinity, limit ?? -1)))
 }
 
 /** Returns the keys of the rows that were left out. */
-export function insert(connection: Connection, rows: readonly ResultRow[], replace: boolean): LogicKey[] {
+export function insert(connection: Connection, rows: readonly ResultRow[]): LogicKey[] {
   const leftOut: LogicKey[] = []
-  if (rows.length === 0) return leftOut
-  const statement = connection.prepared(replace ? REPLACE : INSERT)
+  for (let start = 0; start < rows.length; ) {
+    const many = rows.length - start >= ROWS_A_STATEMENT
+    const some = rows.slice(start, start + (many ? ROWS_A_STATEMENT : 1))
+    start += some.length
+    const { changes } = connection.prepared(many ? INSERT_MANY : INSERT_ONE).run(valuesOf(some))
+    if (changes === some.length) continue
+    const newest = connection.prepared<{ key: LogicKey }>("select key from results order by seq desc limit +?")
+    const added = new Set(newest.all(changes).map(({ key }) => key))
+    for (const { key } of some) if (!added.delete(key)) leftOut.push(key)
+  }
+  return leftOut
+}
+
+export function replace(connection: Connection, rows: readonly ResultRow[]): void {
+  for (const row of rows) connection.prepared(REPLACE).run(valuesOf([row]))
+}
+
+function valuesOf(rows: readonly ResultRow[]): unknown[] {
+  const values: unknown[] = []
   for (const row of rows) {
     // biome-ignore format: the order of RESULT_FIELDS
-    const { changes } = statement.run(
+    values.push(
       row.key, row.cell, row.version, row.code, row.specs, row.deps, row.extras, row.release, row.increment, row.trace,
       row.base, row.inputs, row.reusable, row.recorded, row.blobs, row.releases, row.run, row.reason, row.createdAt,
       row.duration,
     )
-    if (changes === 0) leftOut.push(row.key)
   }
-  return leftOut
+  return values
 }

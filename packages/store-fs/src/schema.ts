@@ -1,5 +1,5 @@
 import { isNotNull } from "drizzle-orm"
-import { blob, index, integer, real, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core"
+import { blob, index, integer, primaryKey, real, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core"
 
 const seq = () => integer("seq").primaryKey()
 const required = (name: string) => text(name).notNull()
@@ -125,5 +125,5 @@ export const claims = sqliteTable(
     serial: whole("serial"),
     leases: required("leases"),
   },
-  (table) => [uniqueIndex("claims_holder").on(table.holder, table.serial)],
+  (table) => [primaryKey({ columns: [table.holder, table.serial] })],
 )

@@ -71,11 +71,32 @@ export class Bucket {
     }
   }
 
+  /** An object's ETag, and its version id in a bucket that keeps versions. `undefined` when there is no such object. */
+  async head(key: string): Promise<{ etag: string; versionId: string | null } | undefined> {
+    try {
+      return await this.request(async (client) => {
+        // Bun's `stat` shows no version id.
+        const url = client.presign(key, { method: "HEAD", expiresIn: 900 })
+        const response = await fetch(url, { method: "HEAD", redirect: "manual" }).catch(() => undefined)
+        if (response?.ok) {
+          const etag = response.headers.get("etag")?.replaceAll('"', "") ?? ""
+          return { etag, versionId: response.headers.get("x-amz-version-id") }
+        }
+        // The answer to a HEAD has no body to say what is wrong, and that to a GET does.
+        await client.file(key).slice(0, 1).bytes()
+        throw Object.assign(new Error(), { name: "S3Error", code: `HEAD ${response?.status ?? "failed"}` })
+      })
+    } catch (thrown) {
+      if (codeOf(thrown) === "NoSuchKey") return undefined
+      throw thrown
+    }
+  }
+
   /** The objects whose keys start with `prefix`, in the order of their keys. */
-  async *list(prefix: string, pageSize = 1000): AsyncGenerator<S3Object> {
+  async *list(prefix: string): AsyncGenerator<S3Object> {
     let continuationToken: string | undefined
     do {
-      const page = await this.request((client) => client.list({ prefix, continuationToken, maxKeys: pageSize }))
+      const page = await this.request((client) => client.list({ prefix, continuationToken }))
       for (const { key, size = 0, eTag = "", lastModified } of page.contents ?? []) {
         // A missing time must not make an object look old enough to collect.
         const modifiedAt = lastModified === undefined ? Date.now() : Date.parse(lastModified)

@@ -25,12 +25,12 @@ import type {
 import { commitStatement } from "./commit.ts"
 import { Leases } from "./leases.ts"
 import { Server, type Settings } from "./server.ts"
-import { escaped, packed, restored } from "./text.ts"
+import { arrayOf, escaped, restored } from "./text.ts"
 
 const POSTGRES: Dialect = {
   sigil: "$",
-  among: (column, values, bind) =>
-    `${column} = any (array(select json_array_elements_text(${bind(packed(values))}::text::json)))`,
+  stored: escaped,
+  among: (column, values, bind) => `${column} = any (${bind(arrayOf(values))}::text::text[])`,
 }
 
 const RESULT = selectionOf(RESULT_FIELDS)
@@ -61,7 +61,9 @@ export class PgCatalog implements Catalog {
   }
 
   async lookup(keys: readonly LogicKey[]): Promise<ResultRow[]> {
-    return restored(await this.server.rows(`select ${RESULT} from results where key = any ($1::text[])`, keys))
+    return restored(
+      await this.server.rows(`select ${RESULT} from results where key = any ($1::text::text[])`, arrayOf(keys)),
+    )
   }
 
   async search({ by, values, maxIncrement = Infinity, limit }: Search): Promise<ResultRow[]> {
@@ -140,8 +142,6 @@ export class PgCatalog implements Catalog {
   }
 
   private async all<Row>({ text, values }: Query): Promise<Row[]> {
-    return restored(
-      await this.server.rows(text, ...values.map((value) => (typeof value === "string" ? escaped(value) : value))),
-    )
+    return restored(await this.server.rows(text, ...values))
   }
 }

@@ -1,6 +1,6 @@
 import { columnOf, columnsOf, RECORD_TABLES, RESULT_FIELDS, TABLES } from "@further/catalog-sql"
 import type { Commit, LogicKey, Records, ResultRow } from "@further/memo"
-import { escaped, packed } from "./text.ts"
+import { arrayOf, escaped } from "./text.ts"
 
 /** The type of each field that is not text. */
 const TYPES: Readonly<Record<string, string>> = Object.fromEntries([
@@ -38,8 +38,17 @@ export function commitStatement(commit: Commit, turn: string, holder: string): C
   const values: unknown[] = []
   const bind = (value: unknown) => `$${values.push(value)}`
   const steps = [`turn as materialized (select pg_advisory_xact_lock(${turn}))`]
-  const recordset = (fields: readonly string[], rows: readonly object[]) =>
-    `json_to_recordset(${bind(packed(rows))}::text::json) as (${fields.map((field) => `"${field}" ${TYPES[field] ?? "text"}`)})`
+  const array = (elements: readonly unknown[], type = "text") => `${bind(arrayOf(elements))}::text::${type}[]`
+  // The server reads a column as an array faster than it reads rows as JSON.
+  const recordset = (fields: readonly string[], rows: readonly object[]) => {
+    const columns = fields.map((field) =>
+      array(
+        rows.map((row) => row[field as never]),
+        TYPES[field],
+      ),
+    )
+    return `unnest(${columns}) with ordinality given (${fields.map((field) => `"${field}"`)}, place)`
+  }
   const insert = (table: string, fields: readonly string[], source: string, onConflict: string) =>
     `insert into ${table} (${columnsOf(fields)}) select ${fields.map((field) => `"${field}"`)} from ${source} ${IN_TURN} ${onConflict}`
 
@@ -69,12 +78,13 @@ export function commitStatement(commit: Commit, turn: string, holder: string): C
   const results = [...firsts.values()]
   let places = "'{}'::integer[]"
   if (results.length > 0) {
-    steps.push(`given as materialized (select * from rows from (${recordset(RESULT_FIELDS, results)}) with ordinality)`)
+    const keys = array(results.map(({ key }) => key))
+    const source = recordset(RESULT_FIELDS, results)
     steps.push(
-      `new_results as (${insert("results", RESULT_FIELDS, "given", "on conflict (key) do nothing")} returning key)`,
+      `new_results as (${insert("results", RESULT_FIELDS, source, "on conflict (key) do nothing")} returning key)`,
     )
-    places = `case (select count(*) from new_results) when (select count(*) from given) then ${places}
-      else array(select ordinality::integer from given where key not in (select key from new_results)) end`
+    places = `array(select place::integer from unnest(${keys}) with ordinality given (key, place)
+      where key not in (table new_results))`
   }
   if (replacements.size > 0)
     steps.push(
@@ -83,10 +93,11 @@ export function commitStatement(commit: Commit, turn: string, holder: string): C
 
   if (commit.release?.leases.length) {
     const [me, run] = [`${bind(holder)}::bigint`, `${bind(escaped(commit.release.run))}::text`]
-    steps.push(`gone as (delete from claims ${IN_TURN} and holder = ${me} and run = ${run} returning leases)`)
-    steps.push(`kept as (insert into claims select ${me}, ${run}, array_agg(lease) from (
-      select unnest(leases) from gone except select json_array_elements_text(${bind(packed(commit.release.leases))}::text::json)
-    ) rest (lease) having count(*) > 0)`)
+    steps.push(`released as materialized (select unnest(${array(commit.release.leases)}))`)
+    steps.push(`gone as (delete from claims ${IN_TURN} and holder = ${me} and run = ${run}
+      and (select bool_or(lease in (table released)) from unnest(leases) lease) returning leases)`)
+    steps.push(`kept as (insert into claims select ${me}, ${run}, array_agg(lease)
+      from (select unnest(leases) from gone except table released) rest (lease) having count(*) > 0)`)
   }
 
   return {

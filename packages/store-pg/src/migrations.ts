@@ -55,6 +55,7 @@ create table pins (
 
 -- No lease outlives the server, so claims need not wait for the disk.
 create unlogged table claims (holder bigint not null, run text not null, leases text[] collate "C" not null);
+create index claims_holder on claims (holder, run);
 alter table claims alter leases set storage external;
 
 create view holders as
@@ -62,17 +63,34 @@ create view holders as
   where locktype = 'advisory' and objsubid = 1 and granted
     and database = (select oid from pg_database where datname = current_database());
 
--- Returns the places in "wanted" of the leases that another run holds, and takes the rest.
+-- Takes those leases of "wanted" that no other live run holds, and returns the places of the rest.
 create function claim(turn_a integer, turn_b integer, me bigint, my_run text, wanted text[]) returns integer[]
-language plpgsql set plan_cache_mode = force_custom_plan as $$
+language plpgsql as $$
 declare
+  rivals bigint[];
   held text[];
+  places integer[] := '{}';
 begin
   perform pg_advisory_lock_shared(me), pg_advisory_xact_lock(turn_a, turn_b);
-  delete from claims where holder <> me and holder not in (select holder from holders);
-  held := array(select lease from claims, unnest(leases) lease where (holder, run) <> (me, my_run) and lease = any (wanted));
-  insert into claims select me, my_run, array_agg(lease) from unnest(wanted) lease where lease <> all (held) having count(*) > 0;
-  return array(select place from unnest(wanted) with ordinality asked (lease, place) where lease = any (held));
+  -- Ranges, so that a run's own rows, which may be thousands, are not read.
+  rivals := array(
+    select holder from claims where holder < me union select holder from claims where holder > me
+    union select me from claims where holder = me and run < my_run union select me from claims where holder = me and run > my_run);
+  if cardinality(rivals) > 0 then
+    delete from claims where holder = any (array(select unnest(rivals) except select holder from holders));
+    held := array(
+      select unnest(leases) from claims where holder = any (rivals) and (holder, run) <> (me, my_run)
+      intersect select unnest(wanted));
+  end if;
+  if cardinality(held) > 0 then
+    -- Planned with its values, "any" hashes them; a kept plan would compare each with each.
+    execute 'select array_agg(place) filter (where lease = any ($2)), array_agg(lease) filter (where not lease = any ($2))
+      from unnest($1) with ordinality asked (lease, place)' into places, wanted using wanted, held;
+  end if;
+  if cardinality(wanted) > 0 then
+    insert into claims values (me, my_run, wanted);
+  end if;
+  return places;
 end $$;
 
 create table blobs (

@@ -148,8 +148,12 @@ export const pins = pgTable("pins", {
   at: number("at"),
 })
 
-export const claims = pgTable("claims", {
-  holder: bigint("holder", { mode: "bigint" }).notNull(),
-  run: required("run"),
-  leases: text("leases").array().notNull(),
-})
+export const claims = pgTable(
+  "claims",
+  {
+    holder: bigint("holder", { mode: "bigint" }).notNull(),
+    run: required("run"),
+    leases: text("leases").array().notNull(),
+  },
+  (table) => [index("claims_holder").on(table.holder, table.run)],
+)

@@ -15,9 +15,10 @@ export interface Settings extends RetryOptions {
 const SESSION = {
   application_name: "further",
   default_transaction_isolation: "read committed",
-  // A plan that was prepared while a table was empty would go on reading all of it.
+  // Each statement is planned once, perhaps while its table is empty, and must not go on reading all of it.
   enable_seqscan: "off",
   jit: "off",
+  plan_cache_mode: "force_generic_plan",
   // A cell may block the thread for hours. A machine that has vanished is noticed within a minute.
   idle_session_timeout: 0,
   tcp_keepalives_idle: 20,

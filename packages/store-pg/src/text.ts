@@ -2,14 +2,27 @@
 // neither raw, so the JSON columns are stored as they are.
 
 export function escaped(text: string): string {
-  return text.toWellFormed().replaceAll("\x01", "\x011").replaceAll("\0", "\x010")
+  return text.replaceAll("\x01", "\x011").replaceAll("\0", "\x010")
 }
 
-/** Rows or texts as one JSON parameter. */
-export function packed(value: unknown): string {
-  const json = JSON.stringify(value)
-  if (!/\\u(000[01]|d[89a-f])/.test(json)) return json
-  return JSON.stringify(value, (_, field) => (typeof field === "string" ? escaped(field) : field))
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these are the two that are escaped
+const NEEDS_CARE = /["\\\0\x01]/
+
+/** An array as PostgreSQL writes it. */
+export function arrayOf(elements: readonly unknown[]): string {
+  let last: unknown = null
+  let written = "NULL"
+  const parts = elements.map((element) => {
+    // Most columns of a sweep hold one value throughout.
+    if (element !== last) [last, written] = [element, literalOf(element)]
+    return written
+  })
+  return `{${parts.join()}}`
+}
+
+function literalOf(element: unknown): string {
+  if (typeof element !== "string") return `${element ?? "NULL"}`
+  return `"${NEEDS_CARE.test(element) ? escaped(element).replace(/["\\]/g, "\\$&") : element}"`
 }
 
 /** Restores the rows' text in place, and gives them as a plain array. */
