@@ -1,3 +1,4 @@
 export type { Fingerprint } from "./findings.ts"
 export { definingFile, fingerprints } from "./fingerprints.ts"
 export { importSource } from "./late-edits.ts"
+export { loadedFiles } from "./sources.ts"

@@ -77,11 +77,16 @@ export interface CallOptions<C = unknown> extends SharedOptions {
   /** The id of the run in the history, where it replaces any run with that id. Fresh by default. */
   readonly runId?: string
   readonly signal?: AbortSignal
+  /**
+   * Gives each `make` a signal of its own. `signal` then only keeps more from starting: what is under way goes on, and
+   * is stored, unless its own signal aborts.
+   */
+  readonly signalOf?: (instance: { readonly id: number; readonly key: string | undefined }) => AbortSignal
   readonly onEvent?: Listener
 }
 
 const SHARED = "set params init freshness increments replace transform seed lock mode jobs keepGoing origin".split(" ")
-const PER_CALL = [...SHARED, "specs", "opts", "force", "writeLock", "runId", "signal", "onEvent"]
+const PER_CALL = [...SHARED, "specs", "opts", "force", "writeLock", "runId", "signal", "signalOf", "onEvent"]
 
 export function checkOptions(options: object, shared: boolean): void {
   const known = shared ? SHARED : PER_CALL

@@ -51,6 +51,7 @@ export async function prepareCall(
     keepGoing: (options.keepGoing ?? graph.frameworkOpt("keepGoing")) === true,
     settings: settingsOf(graph, { init: request.inits, freshness: options.freshness, increments: options.increments }),
     signal: options.signal,
+    signalOf: options.signalOf,
     listeners: () => [...services.listeners, ...(onEvent ? [onEvent] : [])],
   }
 }

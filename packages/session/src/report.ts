@@ -127,7 +127,7 @@ export class Afterwards implements Loader {
 
   private async repair(instance: Instance, row: ResultRow, lost: BlobLost): Promise<void> {
     const run = await Run.open(
-      { ...this.call, id: undefined, force: new Set(), signal: undefined, keepGoing: false },
+      { ...this.call, id: undefined, force: new Set(), signal: undefined, signalOf: undefined, keepGoing: false },
       this.services,
       this.store,
       false,

@@ -10,6 +10,9 @@ import { Deadline } from "./retrying.ts"
 import { rowOfDone, type Task } from "./task.ts"
 import type { Answer } from "./traces.ts"
 
+/** How long a cancelled `make` gets to tidy up, in milliseconds. */
+export const GRACE = 1000
+
 export function deliveryOf(edge: Edge, { instances, labels }: Targets, pass: Pass, rowFor = rowOfDone): Delivery {
   if (edge.kind === "skip") return { kind: "skipped", fallback: edge.fallback }
   const inputs = instances.map(({ id }, index) => ({ id, row: rowFor(pass.tasks.withId(id)), axes: labels?.[index] }))
@@ -29,6 +32,7 @@ export class Attempt implements JobHost {
   /** Ends the attempt without waiting for its `make`. */
   abandon: (reason: unknown) => void = () => {}
 
+  private readonly ownSignal: AbortSignal | undefined
   private readonly deadline: Deadline | undefined
   /** A failure beneath that `make` may have caught. Its result would hide that, so it is not kept. */
   private spoilt: { readonly by: unknown } | undefined
@@ -52,8 +56,17 @@ export class Attempt implements JobHost {
     this.codecs = run.trust.codecsOf(project.name)
     this.folders = run.folders
     this.jobs = run.jobs
-    this.deadline = cell.timeout === undefined ? undefined : new Deadline(cell.timeout, run.signal)
-    this.signal = this.deadline?.signal ?? run.signal
+    this.ownSignal = run.signalOf(task)
+    this.ownSignal?.addEventListener("abort", this)
+    const signal = this.ownSignal ?? run.signal
+    this.deadline = cell.timeout === undefined ? undefined : new Deadline(cell.timeout, signal)
+    this.signal = this.deadline?.signal ?? signal
+  }
+
+  /** Hears its own signal abort. */
+  handleEvent(): void {
+    const stopped = this.pass.stop("it was cancelled")
+    setTimeout(() => this.abandon(stopped), GRACE).unref()
   }
 
   /** `keep` must hand the result to the committer, since `end` follows. */
@@ -213,6 +226,7 @@ export class Attempt implements JobHost {
     const { run, scheduler, attempts } = this.pass
     this.over = true
     this.deadline?.stop()
+    this.ownSignal?.removeEventListener("abort", this)
     attempts.delete(this)
     if (this.parked) scheduler.unpark()
     if (this.holdsSlot) this.giveBack()

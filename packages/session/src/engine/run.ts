@@ -1,6 +1,7 @@
 import type { CellNode, Instance, InstanceTree } from "@further/graph"
 import type { Catalog, ResultRow, RunRow, SmallBlobs } from "@further/memo"
 import { FurtherError, messageOf } from "@further/params"
+import type { CallOptions } from "../call-options.ts"
 import type { CodeReader } from "../code.ts"
 import type { EventBody, Listener, Outcome } from "../events.ts"
 import type { Lock } from "../files/lock-file.ts"
@@ -8,6 +9,7 @@ import type { JobHost } from "../job/job.ts"
 import type { Services } from "../services.ts"
 import type { Store } from "../store.ts"
 import type { Trust } from "../trust.ts"
+import { GRACE } from "./attempt.ts"
 import { BlobCache } from "./blob-cache.ts"
 import { Committer } from "./committer.ts"
 import { Identities } from "./identities.ts"
@@ -22,8 +24,6 @@ import { Releases } from "./releases.ts"
 import { Tally } from "./tally.ts"
 import { Blocked, type Task } from "./task.ts"
 
-/** How long a cancelled `make` gets to tidy up, in milliseconds. */
-const GRACE = 1000
 const MOST_PASSES = 100
 
 /** What a call has settled. It holds through all its passes, and through repairs of its results afterwards. */
@@ -52,6 +52,7 @@ export interface Call {
   /** JSON of what was given, for the record of the run. */
   readonly settings: string
   readonly signal: AbortSignal | undefined
+  readonly signalOf: CallOptions["signalOf"]
   readonly listeners: () => readonly Listener[]
 }
 
@@ -141,6 +142,11 @@ export class Run {
     }
   }
 
+  /** What cancels a task's `make`, when that is not the run's signal. */
+  signalOf({ instance: { id }, key }: Task): AbortSignal | undefined {
+    return this.call.signalOf && AbortSignal.any([this.call.signalOf({ id, key }), this.services.closing])
+  }
+
   forces(instance: Instance): boolean {
     return this.call.force.size > 0 && this.call.force.has(instance.cell.name) && !this.decisions.forced.has(instance)
   }
@@ -203,6 +209,7 @@ export class Run {
     const cancel = () => {
       const stopped = this.pass.stop("it was cancelled")
       void this.committer.flush()
+      if (this.call.signalOf) return
       grace = setTimeout(() => {
         for (const attempt of this.pass.attempts) attempt.abandon(stopped)
       }, GRACE)
