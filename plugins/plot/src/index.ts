@@ -1,0 +1,1 @@
+export { type Chart, type PlotOptions, plot } from "./plot.ts"
