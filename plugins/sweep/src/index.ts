@@ -1,0 +1,6 @@
+export { type Compiled, from, type SeedSource } from "./compile.ts"
+export { type Pipeline, pipeline } from "./pipeline.ts"
+export type { LeafRecord } from "./records.ts"
+export { type Sink, sink } from "./sink.ts"
+export { type Step, type StepOptions, step } from "./step.ts"
+export { type Variant, variant } from "./variants.ts"
