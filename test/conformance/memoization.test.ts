@@ -208,12 +208,14 @@ test("a chain of 10,000 cells runs, and is then a single hit", async () => {
 
 test("`constants` as a function is asked on each call", async () => {
   const outside = { script: "a" }
-  const scripted = cell({ name: "scripted", constants: async () => outside.script, make: () => ({}) })
+  const scripted = cell({ name: "scripted", constants: async () => outside.script, make: ({ constants }) => ({ constants }) })
   await using rig = await rigOf({ cells: [scripted] })
   const computed = []
   for (const script of ["a", "a", "b", "a"]) {
     outside.script = script
-    computed.push((await rig.run(scripted)).computed)
+    const report = await rig.run(scripted)
+    expect(await report.results[0].get("constants")).toBe(script)
+    computed.push(report.computed)
   }
   expect(computed).toEqual([1, 0, 1, 0])
 })

@@ -1,5 +1,5 @@
 import { isCell } from "@further/cell"
-import { asKind, FurtherError, type Problem } from "@further/params"
+import { asKind, FurtherError, type Problem, type Schema } from "@further/params"
 import {
   type Axis,
   assignmentSlot,
@@ -84,9 +84,9 @@ export class AbstractGraph {
   }
 
   /** The specs set at the call, each with a value or with the values of its axis. Opts are left out. */
-  specsGiven(): { name: string; value: unknown; values: readonly unknown[] | undefined }[] {
+  specsGiven(): { name: string; schema: Schema; value: unknown; values: readonly unknown[] | undefined }[] {
     return this.root.bindings.flatMap(({ source, value, column }) =>
-      source.spec === undefined ? [] : { name: source.spec, value, values: column?.values },
+      source.spec === undefined ? [] : { ...source.spec, value, values: column?.values },
     )
   }
 

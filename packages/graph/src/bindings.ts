@@ -1,4 +1,4 @@
-import { asKind, type Codecs, encode } from "@further/params"
+import { asKind, type Codecs, encode, type Schema } from "@further/params"
 
 /** Where two values meet, the higher rank wins. */
 export const RANK = {
@@ -26,7 +26,7 @@ export interface Source {
   /** As the user wrote it. Only for a value from the call, which must reach some instance. */
   readonly name?: string | undefined
   /** As the user wrote it, when it is from the call and not an opt, and so may go on record. */
-  readonly spec?: string | undefined
+  readonly spec?: { readonly name: string; readonly schema: Schema } | undefined
   used?: boolean
   /** The first place where a stronger value won. */
   shadow?: { readonly by: string; readonly address: string }

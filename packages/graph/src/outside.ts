@@ -127,7 +127,7 @@ export class Outside {
     }
     const instructs = target.parameter.role === "instruction" && target.reach === "cell"
     const rank = instructs ? RANK.instructCell : RANK_AT_CALL[target.reach]
-    const spec = target.parameter.role === "opt" ? undefined : written
+    const spec = target.parameter.role === "opt" ? undefined : { name: written, schema: target.parameter.schema }
     return {
       slot: target.slot,
       path: target.path,

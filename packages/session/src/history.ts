@@ -8,7 +8,10 @@ export interface HistoryView {
   readonly content: Content
   readonly definition: DefinitionGraph
   /** The `version`, `code` and `extras` that results made by the code now loaded carry. */
-  currentOf(cell: CellNode): Pick<Ingredients, "version" | "code" | "extras">
+  currentOf(cell: CellNode): Pick<Ingredients, "version" | "code" | "extras"> & {
+    /** A file whose text may not be the code that runs, so that `code` says nothing. */
+    readonly doubted?: string | undefined
+  }
   /** The codecs that may run for a project. */
   codecsOf(project: string): Codecs
   /** When set, only results whose `seq` is at most this, those in `also`, and runs that have ended. */

@@ -1,7 +1,7 @@
 import { resolve } from "node:path"
 import type { Callable } from "@further/cell"
 import { AbstractGraph, checkPlacement, DEFAULT_LIMITS, InstanceTree, type Limits } from "@further/graph"
-import { asKind, encode, FurtherError, showValue } from "@further/params"
+import { encode, FurtherError, validate } from "@further/params"
 import { type CallOptions, checkOptions, mergeOptions, requestOf } from "./call-options.ts"
 import { type Call, Decisions } from "./engine/run.ts"
 import { readLockFile } from "./files/lock-file.ts"
@@ -75,21 +75,15 @@ function forcedCells(force: CallOptions["force"], { definition, topology }: Abst
 /** The most values of one axis that the record of a run lists. */
 const LISTED = 100
 
+/** Values are recorded as their schemas read them, since a schema may strip a secret. Null for one that is refused. */
 function settingsOf(graph: AbstractGraph, instructions: Record<string, unknown>): string {
   const { codecs } = graph.environment
-  const shown = (value: unknown): unknown => {
-    const kind = asKind(value)
-    try {
-      return JSON.parse(encode(kind?.kind === "text" ? kind.text : value, { codecs }))
-    } catch {
-      return showValue(value)
+  const specs = graph.specsGiven().map(({ name, schema, value, values }) => {
+    const read = (given: unknown): unknown => {
+      const outcome = validate(schema, given)
+      return outcome.issue === undefined ? JSON.parse(encode(outcome.value, { codecs })) : null
     }
-  }
-  const specs = graph
-    .specsGiven()
-    .map(({ name, value, values }) => [
-      name,
-      values ? { vary: values.slice(0, LISTED).map(shown), count: values.length } : shown(value),
-    ])
+    return [name, values ? { vary: values.slice(0, LISTED).map(read), count: values.length } : read(value)]
+  })
   return JSON.stringify({ specs: Object.fromEntries(specs), ...instructions })
 }

@@ -20,8 +20,3 @@ export function publicUrl(text: string): string {
 
 /** Some services mean a credential by `key`, and some the name of the data. */
 export const hidesIdentity = (url: string): boolean => new URL(url).searchParams.has("key")
-
-/** A text with each URL in it reduced to its public part. For recording what a user typed. */
-export function withoutSecrets(text: string): string {
-  return text.replace(/https?:\/\/[^\s"\\]+/gi, (url) => (/[@?]/.test(url) && URL.canParse(url) ? publicUrl(url) : url))
-}
