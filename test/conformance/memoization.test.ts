@@ -208,7 +208,11 @@ test("a chain of 10,000 cells runs, and is then a single hit", async () => {
 
 test("`constants` as a function is asked on each call", async () => {
   const outside = { script: "a" }
-  const scripted = cell({ name: "scripted", constants: async () => outside.script, make: ({ constants }) => ({ constants }) })
+  const scripted = cell({
+    name: "scripted",
+    constants: async () => outside.script,
+    make: ({ constants }) => ({ constants }),
+  })
   await using rig = await rigOf({ cells: [scripted] })
   const computed = []
   for (const script of ["a", "a", "b", "a"]) {
