@@ -20,6 +20,8 @@ const LEVELS = [
   ["exec-local"],
   ["exec-docker"],
   ["sql", "upkeep"],
+  ["live"],
+  ["ui"],
   ["cli", "testing"],
 ]
 const levelOf = (name) => LEVELS.findIndex((level) => level.includes(name.replace("@further/", "")))

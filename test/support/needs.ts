@@ -6,7 +6,12 @@ const NEEDS = {
   s3: { variable: "FURTHER_TEST_S3", what: "the URL of an S3 server with the keys test and testsecret" },
   redis: { variable: "FURTHER_TEST_REDIS", what: "the URL of a Redis server" },
   python: { variable: "FURTHER_TEST_PYTHON", what: "the path of a Python that has pyarrow" },
+  chromium: { variable: "FURTHER_TEST_CHROMIUM", what: "the path of Chromium" },
   docker: { variable: "FURTHER_TEST_DOCKER", what: "the socket of a Docker engine" },
+  dask: {
+    variable: "FURTHER_TEST_DASK",
+    what: "the path of a Python that has dask, distributed, prefect and prefect-dask",
+  },
 }
 
 export type Need = keyof typeof NEEDS

@@ -92,6 +92,12 @@ export class Progress {
     this.update()
   }
 
+  /** For a run whose end will not be heard. */
+  stop(): void {
+    clearInterval(this.timer)
+    drawStatus("")
+  }
+
   private finish({ id }: InstanceInfo): void {
     this.running.delete(id)
     this.finished++

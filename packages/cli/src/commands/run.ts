@@ -6,6 +6,7 @@ import { interruptSignal } from "../interrupt.ts"
 import { out, printJson } from "../output.ts"
 import { Progress } from "../progress.ts"
 import { EXIT_CODE_OF, runCall } from "../run-call.ts"
+import { say } from "../status-line.ts"
 
 export const command = defineCommand({
   usage: "<project.cell> [name=value …] [--vary name=a,b,c]",
@@ -14,14 +15,23 @@ export const command = defineCommand({
   flags: {
     ...CALL_FLAGS,
     "write-lock": { value: "file", help: "write the releases that the run used to a lock file" },
+    detach: { help: "have a cluster's worker carry the run, and return at once" },
     quiet: { short: "q", help: "show only warnings and errors on stderr" },
     ...JSON_FLAG,
   },
   async run({ words, flags, open }) {
-    const signal = interruptSignal()
+    const signal = flags.detach ? undefined : interruptSignal()
+    // Set by the worker that carries a detached run, and not for the programs that its cells start.
+    const runId = process.env.FURTHER_RUN_ID
+    delete process.env.FURTHER_RUN_ID
     const session = await open(new Progress(flags.quiet === true).listener)
     const { cell, options } = callOf(words, flags, session)
-    const report = await runCall(session, cell, { ...options, writeLock: flags["write-lock"] }, signal)
+    if (!signal) {
+      const run = await (await import("../cluster.ts")).detach(session, words, flags)
+      if (!flags.quiet) say(`follow it with: bun further runs ${run.slice(0, 8)} --follow`)
+      return flags.json ? printJson({ run }) : out.line(run)
+    }
+    const report = await runCall(session, cell, { ...options, runId, writeLock: flags["write-lock"] }, signal)
     if (flags.json) printJson(jsonOf(report))
     else if (report.results.length > 0) out.line(formatResults(report.results.map((result) => result.toJSON())))
     return EXIT_CODE_OF[report.outcome]
@@ -37,7 +47,7 @@ function jsonOf({ run, computed, cached, failed, results, outcome, seed, failure
 }
 
 /** One result as a list, and a sweep as a table. */
-function formatResults(results: readonly ResultJson[]): string {
+export function formatResults(results: readonly ResultJson[]): string {
   const valuesOf = ({ recorded, blobs, increment }: ResultJson, width: number) =>
     new Map([
       ...(increment === undefined ? [] : [["(increment)", `${increment}`] as const]),
