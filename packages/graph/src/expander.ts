@@ -37,6 +37,8 @@ export function drive<Result>(work: Work<Result>): Result {
 const isWork = (started: Outcome | Work<Outcome>): started is Work<Outcome> =>
   started !== undefined && "next" in started
 
+const NO_EDGES: readonly Edge[] = []
+
 /** Runs each cell's `calls` to turn abstract nodes into instances. */
 export class Expander {
   readonly problems: Problems = new Problems()
@@ -162,7 +164,7 @@ export class Expander {
     const resolved = this.values.resolve(arrival)
     if (isAxis(resolved)) return resolved
     if (arrival.node.cell.requires.size > 0) return this.expand(arrival, resolved)
-    return resolved.specs === undefined ? undefined : this.table.intern(arrival, resolved, [])
+    return resolved.specs === undefined ? undefined : this.table.intern(arrival, resolved, NO_EDGES)
   }
 
   private *expand(arrival: Arrival, resolved: Resolved): Work<Outcome> {

@@ -9,7 +9,9 @@ const QUICK = 2
 
 /** Decides which tasks are needed, and starts each once its dependencies are done. */
 export class Scheduler {
-  private readonly ready = new Line<{ task: Task; blocked: Blocked | undefined }>()
+  private readonly ready = new Line<Task>()
+  /** Ready tasks that will not start, since a dependency has no result. */
+  private readonly blocked = new Map<Task, Blocked>()
   /** Tasks that have started and are not waiting for another. */
   private admitted = 0
   /** Quick cells are admitted in bulk, so that their claims and lookups batch. Slow ones are left for other runs to share. */
@@ -31,13 +33,9 @@ export class Scheduler {
       const unplanned: Task[] = []
       this.await(waiter, tasks, unplanned)
       for (const task of unplanned) {
-        const own: Waiter = {
-          task,
-          pending: 0,
-          blocked: undefined,
-          wake: () => this.ready.push({ task, blocked: own.blocked }),
-        }
-        this.await(own, this.pass.tasks.depsOf(task), unplanned)
+        const deps = this.pass.tasks.depsOf(task)
+        if (deps.length === 0) this.ready.push(task)
+        else this.await(this.waiterOf(task), deps, unplanned)
       }
       if (unplanned.length > 0) this.pass.run.emit({ type: "queued", count: unplanned.length })
       this.pump()
@@ -86,6 +84,15 @@ export class Scheduler {
     })
   }
 
+  private waiterOf(task: Task): Waiter {
+    const wake = () => {
+      if (waiter.blocked) this.blocked.set(task, waiter.blocked)
+      this.ready.push(task)
+    }
+    const waiter: Waiter = { task, pending: 0, blocked: undefined, wake }
+    return waiter
+  }
+
   private await(waiter: Waiter, tasks: readonly Task[], unplanned: Task[]): void {
     for (const task of tasks) {
       if (task.state === "idle" && task.verdict === "cached") {
@@ -98,8 +105,8 @@ export class Scheduler {
       if (task.state === "failed") waiter.blocked ??= task.error as Blocked
       if (task.state !== "demanded") continue
       waiter.pending++
-      task.waiters ??= []
-      task.waiters.push(waiter)
+      if (task.waiters) task.waiters.push(waiter)
+      else task.waiters = [waiter]
     }
     if (waiter.pending === 0) waiter.wake()
   }
@@ -109,7 +116,8 @@ export class Scheduler {
     this.pumping = true
     const { pass } = this
     while (this.ready.length > 0 && (pass.stopped || this.admitted < pass.run.jobs + this.ahead)) {
-      const { task, blocked = pass.stopped } = this.ready.shift()!
+      const task = this.ready.shift()!
+      const blocked = this.blocked.get(task) ?? pass.stopped
       if (blocked) this.finish(task, blocked)
       else void this.start(task)
     }

@@ -7,6 +7,9 @@ import type { Task } from "./task.ts"
 import { identify, inputsOf } from "./task-keys.ts"
 import { completeKey, fixedIncrement, furthestStored, sawTheSame, settleIncrement } from "./variants.ts"
 
+/** A catalog's answer takes several times the memory that is kept of it. */
+const LARGEST_LOOKUP = 25_000
+
 /** Keys tasks and finds which of them are stored. It runs no `make` and loads no blob but a transformer's. */
 export class Survey implements Reach {
   constructor(private readonly pass: Pass) {}
@@ -60,9 +63,16 @@ export class Survey implements Reach {
   }
 
   private async together(keyed: readonly Task[]): Promise<void> {
-    if (keyed.length === 0) return
-    const rows = await this.pass.run.lookups.rows(keyed.flatMap(({ key }) => key ?? []))
-    for (const task of keyed) if (!task.verdict) this.judge(task, task.key && rows.get(task.key))
+    for (let start = 0; start < keyed.length; start += LARGEST_LOOKUP) {
+      const some = keyed.slice(start, start + LARGEST_LOOKUP)
+      const rows = await this.pass.run.lookups.rows(some.flatMap(({ key }) => key ?? []))
+      let last: ResultRow | undefined
+      for (const task of some) {
+        const row = task.key && rows.get(task.key)
+        if (row) last = shareText(row, task, last ?? row)
+        if (!task.verdict) this.judge(task, row)
+      }
+    }
   }
 
   private async alone(task: Task): Promise<void> {
@@ -121,4 +131,18 @@ export class Survey implements Reach {
     }
     task.shaky = shakyBeneath || task.verdict === "forced" || task.verdict === "stale"
   }
+}
+
+/** Each row comes with its own copy of text that its task and its neighbours hold too. */
+function shareText(row: ResultRow, task: Task, neighbour: ResultRow): ResultRow {
+  const own: { -readonly [Field in keyof ResultRow]: ResultRow[Field] } = row
+  own.key = task.key!
+  own.cell = task.instance.cell.name
+  own.specs = task.instance.specs
+  own.deps = task.deps!
+  if (own.code === neighbour.code) own.code = neighbour.code
+  if (own.run === neighbour.run) own.run = neighbour.run
+  if (own.reason === neighbour.reason) own.reason = neighbour.reason
+  if (own.releases === neighbour.releases) own.releases = neighbour.releases
+  return row
 }
