@@ -5,6 +5,8 @@ import { FurtherError, messageOf } from "@further/params"
 /** A few random bytes that a caller leaves in both parts of its store. A worker that finds them has the same store. */
 export interface Probe {
   readonly hash: ContentHash
+  /** Puts it there again, in case `gc` has taken it. */
+  renew(): Promise<void>
   /** Never throws: what is left behind goes with the next `gc`. */
   remove(): Promise<void>
 }
@@ -13,13 +15,17 @@ export interface Probe {
 export async function leaveProbe({ catalog, blobs }: Content): Promise<Probe> {
   const bytes = crypto.getRandomValues(new Uint8Array(32))
   const hash = sha256(bytes) as ContentHash
-  await Promise.all([
-    catalog.commit({ smallBlobs: new Map([[hash, bytes]]) }),
-    blobs.put(hash, sourceOfChunks([bytes])),
-  ])
+  const renew = async () => {
+    await Promise.all([
+      catalog.commit({ smallBlobs: new Map([[hash, bytes]]) }),
+      blobs.put(hash, sourceOfChunks([bytes])),
+    ])
+  }
+  await renew()
   const smallBlobs = { hashes: [hash], writtenBefore: Number.MAX_SAFE_INTEGER }
   return {
     hash,
+    renew,
     remove: async () => void (await Promise.allSettled([catalog.remove({ smallBlobs }), blobs.delete([hash])])),
   }
 }

@@ -37,7 +37,7 @@ export class Services {
     readonly plugins: readonly Plugin[],
     dir: string,
     readonly now: () => number,
-    private readonly configPath: string | undefined,
+    readonly configPath: string | undefined,
   ) {
     this.definition = new DefinitionGraph(config.projects)
     this.trust = new Trust({ ...config, plugins }, this.definition)

@@ -39,6 +39,11 @@ export class Session implements AsyncDisposable {
     return this.#services.folders.dir
   }
 
+  /** Undefined when the projects were given in a program. */
+  get configPath(): string | undefined {
+    return this.#services.configPath
+  }
+
   /** Where Further keeps its files on this machine. */
   get storeDir(): string {
     return this.#services.storeDir

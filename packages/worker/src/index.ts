@@ -14,6 +14,7 @@ export {
 } from "./messages.ts"
 export { configForWorkers, WorkerPool } from "./pool.ts"
 export type { Link, LinkListener, Spawner } from "./pooled-worker.ts"
+export { RemoteHost } from "./remote-host.ts"
 export { type CellFinder, JobServer, type JobServerOptions } from "./serve.ts"
 
 /** The script of a worker process. It reads frames from descriptor 3, and writes frames to descriptor 4. */

@@ -1,7 +1,10 @@
 import type { Catalog, RunRow } from "@further/memo"
 import { showInstance } from "@further/params"
+import { clusterOf, needCluster } from "../cluster.ts"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
+import { follow } from "../follow.ts"
 import { formatCount, formatDuration, formatTable, formatTime, formatValue } from "../format.ts"
+import { INTERRUPTED } from "../interrupt.ts"
 import { indent, out, printable, printJson } from "../output.ts"
 
 const USUAL_LIMIT = 20
@@ -10,16 +13,34 @@ export const command = defineCommand({
   usage: "[run | last]",
   description:
     "Lists past runs, newest first. Given the start of a run's id, or `last`, shows that run with its failures and logs.",
-  flags: { limit: { value: "count", help: `how many runs to list; ${USUAL_LIMIT} by default` }, ...JSON_FLAG },
+  flags: {
+    limit: { value: "count", help: `how many runs to list; ${USUAL_LIMIT} by default` },
+    follow: { short: "f", help: "show the run's log until it ends, and exit as it does" },
+    cancel: { help: "stop a detached run, keeping what has finished" },
+    ...JSON_FLAG,
+  },
   mostWords: 1,
   async run({ words: [wanted], flags, open }) {
     const limit = Number(flags.limit ?? USUAL_LIMIT)
     if (!Number.isInteger(limit) || limit < 1)
       throw usageError(`--limit is "${flags.limit}"`, "give a whole number, 1 or more")
+    if (wanted === undefined && (flags.follow || flags.cancel))
+      throw usageError(`--${flags.cancel ? "cancel" : "follow"} needs a run`, "give the start of its id, or `last`")
     const session = await open()
-    return session.read(({ catalog }) =>
-      wanted === undefined ? list(catalog, limit, flags.json) : show(catalog, wanted, flags.json),
-    )
+    return session.read(async ({ catalog }) => {
+      if (wanted === undefined) return list(catalog, limit, flags.json)
+      const run = await find(catalog, wanted)
+      if (!flags.follow && !flags.cancel) return show(catalog, run, flags.json)
+      await using cluster = await (flags.cancel ? needCluster(session, "--cancel") : clusterOf(session))
+      if (flags.cancel && !(await cluster!.cancel(run.id))) {
+        throw run.status === "running"
+          ? usageError(`the queue does not hold the run ${run.id}`, "stop its process, with Ctrl-C or SIGTERM")
+          : usageError(`the run ${run.id} has already ended: ${run.status}`)
+      }
+      const ended = await follow(catalog, run.id, cluster)
+      await show(catalog, ended, flags.json)
+      return flags.cancel || ended.status === "succeeded" ? 0 : ended.status === "interrupted" ? INTERRUPTED : 1
+    })
   },
 })
 
@@ -56,7 +77,7 @@ async function list(catalog: Catalog, limit: number, json: boolean | undefined):
   out.line(formatTable(["run", "started", "status", "computed", "cached", "failed", "took", "call"], rows))
 }
 
-async function show(catalog: Catalog, wanted: string, json: boolean | undefined): Promise<void> {
+async function find(catalog: Catalog, wanted: string): Promise<RunRow> {
   const runs =
     wanted === "last"
       ? await catalog.read("runs", {}, 1)
@@ -67,6 +88,10 @@ async function show(catalog: Catalog, wanted: string, json: boolean | undefined)
       `${run ? "several runs match" : "there is no run"} "${wanted}"`,
       "list them with `bun further runs`",
     )
+  return run
+}
+
+async function show(catalog: Catalog, run: RunRow, json: boolean | undefined): Promise<void> {
   const [failures, logs] = await Promise.all([
     catalog.read("failures", { run: [run.id] }),
     catalog.read("logs", { run: [run.id] }),
