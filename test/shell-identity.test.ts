@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test"
-import { readFileSync } from "node:fs"
+import { chmodSync, readFileSync } from "node:fs"
 import { cell } from "@further/framework"
 import { shellCell } from "@further/framework/shell"
 import { refusal, rigOf } from "./support/rig.ts"
@@ -85,6 +85,17 @@ test("text, literals, files, variables and the wrapper are identity by value, an
     false,
     false,
   ])
+}, 120_000)
+
+test("a wrapper that is a file of the project is identity", async () => {
+  using folder = new Workspace({
+    "tools/wrap": '#!/bin/sh\nexec "$@"',
+    "further.config.ts": configOf('const top = shellCell({ name: "top", wrapper: ["tools/wrap"], command: "echo 1" })'),
+  })
+  chmodSync(folder.path("tools/wrap"), 0o755)
+  expect([await computed(folder), await computed(folder)]).toEqual([1, 0])
+  folder.write({ "tools/wrap": '#!/bin/sh\nexec env "$@"' })
+  expect(await computed(folder, {}, "--mode", "processes")).toBe(1)
 }, 120_000)
 
 test("a script edited between keying and running is not stored under the old key", async () => {

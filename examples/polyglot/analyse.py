@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 specs = json.loads(Path("specs.json").read_text())
-walks = pa.concat_tables(pa.ipc.open_file(path).read_all() for path in sorted(Path("walks").iterdir()))
+paths = sorted(Path("walks").iterdir())
+walks = pa.concat_tables(pa.ipc.open_file(str(path)).read_all() for path in paths)
 
 squares = walks.append_column("square", pc.multiply(walks["position"], walks["position"]))
 spread = squares.group_by("steps").aggregate([("square", "mean")]).sort_by("steps")

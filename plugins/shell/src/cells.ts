@@ -24,6 +24,8 @@ type Untyped = CommandOptions & Pick<Cell, "name" | "constants">
 
 const INTERPRETERS: Readonly<Record<string, string>> = { ".py": "python3", ".r": "Rscript" }
 
+const isRelativePath = (program: string) => program.includes("/") && !isAbsolute(program)
+
 /** Defines a cell that runs a command in a fresh folder. It contributes its outputs, `stdout` and `stderr`. */
 export function shellCell<
   S extends Fields = Nothing,
@@ -76,7 +78,7 @@ export function scriptCell<
     })
   }
   const place = placeOf(script)
-  const isProjects = program.includes("/") && !isAbsolute(program) && !options.image
+  const isProjects = isRelativePath(program) && !options.image
   return define(
     rest as Untyped,
     {
@@ -98,17 +100,20 @@ function define<Input, Specs, Made>(
   const { secrets = [], programs = [], wrapper = [], ...common } = rest
   const byName = <Value>(given: readonly string[] | Record<string, Value>, entry: (item: string) => [string, Value]) =>
     Array.isArray(given) ? Object.fromEntries(given.map(entry)) : (given as Record<string, Value>)
+  // A wrapper that is a file of the project is identity, and runs as a copy like any other.
+  const own = wrapper.slice(0, 1).filter(isRelativePath)
+  const placed = (path: string): [string, string] => [placeOf(path), path]
   const recipe: Recipe = {
     ...kind,
     name: options.name,
-    files: { ...byName(files, (path) => [placeOf(path), path]), ...script },
+    files: { ...byName(files, placed), ...byName(own, placed), ...script },
     env: byName<string | true>(env, (name) => [name, true]),
     image: typeof image === "string" ? { name: image } : image,
     inputs,
     outputs,
     secrets,
     programs,
-    wrapper,
+    wrapper: [...own.map((path) => `./${placeOf(path)}`), ...wrapper.slice(own.length)],
     constants,
   }
   return defineCell({

@@ -1,4 +1,3 @@
-import { resolve } from "node:path"
 import { FurtherError } from "@further/params"
 import { type Ending, endingOf, type Launch, layoutOf, SCRIPT } from "./launch.ts"
 
@@ -26,7 +25,7 @@ exec >"$stdout" 2>"$stderr" 3<&-
 exec "$@"`
 
 /** Runs a command on this machine. When it returns, nothing that the command started is left. */
-export async function runLocally({ root, env, wrapper, signal }: Launch, dir: string): Promise<Ending> {
+export async function runLocally({ root, env, wrapper, signal }: Launch): Promise<Ending> {
   const bash = process.platform === "win32" ? null : (Bun.which("bash") ?? Bun.which("/bin/bash"))
   if (!bash) {
     const hint = "install bash; on Windows, run Further under WSL"
@@ -34,9 +33,8 @@ export async function runLocally({ root, env, wrapper, signal }: Launch, dir: st
   }
   signal.throwIfAborted()
   const { work, temp, stdout, stderr } = layoutOf(root)
-  const before = wrapper.map((word, index) => (index === 0 && word.includes("/") ? resolve(dir, word) : word))
   const child = Bun.spawn(
-    ["/bin/sh", "-c", SUPERVISOR, "wrapper", crypto.randomUUID(), stdout, stderr, ...before, bash, SCRIPT],
+    ["/bin/sh", "-c", SUPERVISOR, "wrapper", crypto.randomUUID(), stdout, stderr, ...wrapper, bash, SCRIPT],
     { cwd: work, env: { TMPDIR: temp, ...env }, detached: true, stdin: "pipe", stdout: "pipe", stderr: "ignore" },
   )
   const stop = () => void child.stdin.end()
@@ -45,6 +43,6 @@ export async function runLocally({ root, env, wrapper, signal }: Launch, dir: st
   const code = await child.exited
   signal.removeEventListener("abort", stop)
   stop()
-  await child.stdout.text()
+  await new Response(child.stdout).text()
   return endingOf(code)
 }

@@ -45,7 +45,7 @@ export async function make(recipe: Recipe, context: MakeContext): Promise<Contri
   try {
     ending = recipe.image
       ? await (await import("./docker.ts")).runInImage(launch, recipe.image, keyed.image!)
-      : await runLocally(launch, context.dir)
+      : await runLocally(launch)
   } finally {
     unlock(root)
   }
