@@ -206,6 +206,15 @@ test("a chain of 10,000 cells runs, and is then a single hit", async () => {
   expect(await rig.run(top)).toMatchObject({ computed: 0, cached: 1 })
 }, 120_000)
 
+test("a change of `constants` is named by the field that differs", async () => {
+  const at = (hash) =>
+    cell({ name: "tool", logicVersion: "1", constants: { files: { "a.py": "same", "b.py": hash } }, make: () => ({}) })
+  await using rig = await rigOf({ cells: [at("old")] })
+  await rig.call("tool")
+  await rig.reopen({ cells: [at("new")] })
+  expect((await rig.plan("tool")).instances[0].reason).toBe("constants changed: files.b.py")
+})
+
 test("`constants` as a function is asked on each call", async () => {
   const outside = { script: "a" }
   const scripted = cell({

@@ -15,7 +15,7 @@ export interface Difference {
     | "increment"
     | "call"
     | "query"
-  /** The library, spec or alias, or the text of a query. */
+  /** The library, spec, alias or field of `constants`, or the text of a query. */
   readonly name?: string
   /** For a dependency or a call, a `Link`. */
   readonly before: unknown
@@ -42,7 +42,8 @@ export function differences(before: Ingredients, after: Ingredients): Difference
   else if (found.length === 0 && old.code !== fresh.code)
     found.push({ kind: "code", before: before.code, after: after.code })
   found.push(...differingFields("library", old.libraries as Fields, fresh.libraries as Fields))
-  compare("constants", old.constants, fresh.constants)
+  if (JSON.stringify(old.constants) !== JSON.stringify(fresh.constants))
+    found.push(innermost(old.constants, fresh.constants))
   compare("image", old.image, fresh.image)
   if (before.specs !== after.specs)
     found.push(...differingFields("spec", JSON.parse(before.specs), JSON.parse(after.specs)))
@@ -53,6 +54,15 @@ export function differences(before: Ingredients, after: Ingredients): Difference
   return before.trace === null || after.trace === null
     ? found
     : [...found, ...differingSteps(before.trace, after.trace)]
+}
+
+/** The first place inside two `constants` at which they differ. */
+function innermost(before: unknown, after: unknown, name?: string): Difference {
+  const isFields = (value: unknown): value is Fields =>
+    value?.constructor === Object && !Object.keys(value)[0]?.startsWith("$")
+  const [inner] = isFields(before) && isFields(after) ? differingFields("constants", before, after) : []
+  if (!inner) return { kind: "constants", ...(name !== undefined && { name }), before, after }
+  return innermost(inner.before, inner.after, name === undefined ? inner.name : `${name}.${inner.name}`)
 }
 
 function differingSteps(before: string, after: string): Difference[] {
@@ -91,7 +101,7 @@ export function showDifference({ kind, name, before, after }: Difference, parts:
     case "library":
       return `${name} ${before ?? "untracked"} → ${after ?? "untracked"}`
     case "constants":
-      return "constants changed"
+      return name === undefined ? "constants changed" : `constants changed: ${name}`
     case "image":
       return "container image changed"
     case "spec":

@@ -37,7 +37,7 @@ export function findingOf(difference: Difference, parts: readonly string[]): Fin
   const texts: Partial<Record<Difference["kind"], () => string>> = {
     spec: () => `spec ${name}: ${show(before)} → ${show(after)}`,
     release: () => `release ${before} → ${after}`,
-    constants: () => `constants: ${show(before)} → ${show(after)}`,
+    constants: () => `constants${name === undefined ? "" : ` ${name}`}: ${show(before)} → ${show(after)}`,
     image: () => `container image ${before ?? "none"} → ${after ?? "none"}`,
     library: () => `library ${showDifference(difference)}`,
     increment: () => `increment ${before} → ${after}`,
