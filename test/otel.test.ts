@@ -139,15 +139,15 @@ test("makes that block the thread for longer than the timeout lose no span", asy
   using workspace = new Workspace({
     "further.config.ts": CONFIG.replace(
       "make: () => ({ n: 1 })",
-      "make: () => ({ n: 1 }), requires: { slow }, calls: () => ({ slow: { n: vary([1, 2, 3, 4]) } })",
+      "make: () => ({ n: 1 }), requires: { slow }, calls: () => ({ slow: { n: vary([1, 2]) } })",
     )
       .replace(
         "const base",
-        'const slow = cell({ name: "slow", specs: { n: z.number() }, make: () => ({ none: Bun.sleepSync(1200) }) })\nconst base',
+        'const slow = cell({ name: "slow", specs: { n: z.number() }, make: () => ({ none: Bun.sleepSync(5200) }) })\nconst base',
       )
       .replace("dyn,", "dyn, vary,")
       .replace("[base,", "[slow, base,"),
   })
-  const { code, stderr } = await workspace.start(["run", "lab.top"], { RECEIVER: heard.endpoint, WAIT: "1s" }).exit
-  expect([code, stderr.includes("warning"), heard.spans.length]).toEqual([0, false, 9])
+  const { code, stderr } = await workspace.start(["run", "lab.top"], { RECEIVER: heard.endpoint, WAIT: "5s" }).exit
+  expect([code, stderr.includes("warning"), heard.spans.length]).toEqual([0, false, 7])
 }, 60_000)

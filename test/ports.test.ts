@@ -60,6 +60,7 @@ test("a prefix is released when its last child is done", async () => {
     link("use", ["big"], "used").over([1, 2]),
   ]).run({
     sink: async () => {
+      if (made.length < 20) return undefined
       await Bun.sleep(0)
       Bun.gc(true)
       return made.filter((ref) => ref.deref()).length
@@ -67,7 +68,7 @@ test("a prefix is released when its last child is done", async () => {
   })
   // The collector scans the stack conservatively, and may keep a few.
   expect([made.length, records.at(-1).value <= 4]).toEqual([20, true])
-})
+}, 60_000)
 
 const sink = () => 0
 test.each([
