@@ -108,6 +108,12 @@ needs(["postgres"], "store-pg", ({ postgres }) => {
     }
   }, 60_000)
 
+  test("a closed store refuses at once", async () => {
+    const store = await open(freshSchema(postgres))
+    await store.close()
+    expect((await refusal(store.catalog.head())).message).toMatch(/^(?!.*tried).*after its store closed/s)
+  })
+
   test("looking makes no schema, and a newer format is refused untouched", async () => {
     const options = freshSchema(postgres)
     await (await open(options, true)).close()

@@ -15,6 +15,10 @@ export function postgresName(url: unknown, owner: string): string {
 
 const TROUBLES: readonly [codes: RegExp, Trouble][] = [
   [/^(28|SASL_|AUTH)/, { what: "rejected the credentials", hint: "check the user and the password in its url" }],
+  [
+    /^CONNECTION_(ENDED|DESTROYED)/,
+    { what: "was asked after its store closed", hint: "use it before the session ends" },
+  ],
   [/^3D000/, { what: "has no such database", hint: "create it, or correct the url" }],
   [/^42501/, { what: "denied access", hint: "grant the role what it lacks, or connect as another" }],
   [/^53100/, { what: "has no room left on its disk", hint: "free some space, and run again; what was stored is safe" }],

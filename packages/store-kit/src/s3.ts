@@ -51,7 +51,8 @@ export class Bucket {
       region: options.region ?? fromEnvironment("REGION", "DEFAULT_REGION"),
       accessKeyId: options.accessKeyId ?? fromEnvironment("ACCESS_KEY_ID"),
       secretAccessKey: options.secretAccessKey ?? fromEnvironment("SECRET_ACCESS_KEY"),
-      sessionToken: options.sessionToken ?? fromEnvironment("SESSION_TOKEN"),
+      // The environment's token belongs to the environment's keys.
+      sessionToken: options.sessionToken ?? (options.accessKeyId ? "" : fromEnvironment("SESSION_TOKEN")),
     })
   }
 
