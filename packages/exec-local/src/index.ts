@@ -9,8 +9,14 @@ export function execLocal(): Plugin {
     name: "exec-local",
     executors: {
       inline: () => ({ sharesThread: true, run: performJob, close: async () => {} }),
-      threads: async (context) => (await import("./threads.ts")).threadPool(context),
-      processes: async (context) => (await import("./processes.ts")).processPool(context),
+      async threads(context) {
+        const { WorkerPool, startThread } = await import("@further/worker")
+        return new WorkerPool(context, "worker threads", startThread)
+      },
+      async processes(context) {
+        const { WorkerPool, startProcess } = await import("@further/worker")
+        return new WorkerPool(context, "worker processes", startProcess)
+      },
     },
   })
 }

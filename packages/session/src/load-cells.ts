@@ -13,7 +13,8 @@ export interface LoadedCell {
 /** For workers: loads a config, opens no store, and finds its cells by the label that a job gives. */
 export async function loadCells(config: string, storeDir?: string): Promise<(label: string) => LoadedCell | undefined> {
   const { definition, reader, trust } = await openServices({ config, storeDir }, [])
-  reader.prepare([], true)
+  // What it finds is cached for the next worker, which then needs no parser.
+  reader.prepare([], false)
   const nodes = new Map(definition.cells.map((node) => [node.label, node]))
   return (label) => {
     const node = nodes.get(label)

@@ -154,7 +154,10 @@ export class PooledWorker implements LinkListener {
   private broken(thrown: unknown): void {
     if (this.state === "starting") {
       this.kill()
-      this.pool.failedToStart(thrown)
+      // As an error of the service, it stops the run, where each further job would only start another such worker.
+      const problems =
+        thrown instanceof FurtherError ? thrown.problems : `a worker could not start: ${messageOf(thrown)}`
+      this.pool.failedToStart(new FurtherError("service", problems, { cause: thrown }))
       return
     }
     const message = `an error was thrown where no make awaits it: ${messageOf(thrown)}`

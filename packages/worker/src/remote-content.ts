@@ -25,10 +25,14 @@ export function askingReader(ask: Asker, input: Input | undefined): BlobReader {
 }
 
 /** Reads from a shared store, and asks the caller only for what is not there: not yet committed, or in need of repair. */
-export function sharedReader(own: BlobReader, ask: Asker, input: Input | undefined): BlobReader {
+export function sharedReader(own: BlobReader, ask: Asker, input?: Input, asking?: () => void): BlobReader {
   const caller = askingReader(ask, input)
   const ifLost = <Value>(instead: () => Promise<Value>) => {
-    return (thrown: unknown) => (thrown instanceof BlobLost ? instead() : Promise.reject(thrown))
+    return (thrown: unknown) => {
+      if (!(thrown instanceof BlobLost)) throw thrown
+      asking?.()
+      return instead()
+    }
   }
   return {
     read: (address) => own.read(address).catch(ifLost(() => caller.read(address))),
@@ -53,7 +57,7 @@ export class RemoteContent extends Content {
     }
     // Storing contributions needs nothing else of either.
     super(own?.catalog ?? ({ commit } as Catalog), own?.blobs ?? ({ put } as BlobStore))
-    this.reader = own ? sharedReader(own, ask, undefined) : askingReader(ask, undefined)
+    this.reader = own ? sharedReader(own, ask) : askingReader(ask, undefined)
   }
 
   override read(address: Address): Promise<Uint8Array> {

@@ -57,9 +57,9 @@ export class RemoteHost implements JobHost {
     return this.remote
   }
 
-  readerOf(input: Input): BlobReader {
+  readerOf(input: Input, repairing?: () => void): BlobReader {
     const own = this.workplace.content
-    return own ? sharedReader(own, this.ask, input) : askingReader(this.ask, input)
+    return own ? sharedReader(own, this.ask, input, repairing) : askingReader(this.ask, input)
   }
 
   valuesOf({ row }: Input): never {

@@ -1,6 +1,6 @@
 import type { Content } from "@further/memo"
 import { decode, FurtherError } from "@further/params"
-import { type LoadedCell, loadCells, performJob } from "@further/session"
+import { type Executor, type LoadedCell, loadCells, performJob } from "@further/session"
 import { packError, unpackError } from "./errors.ts"
 import { type FromWorker, PROTOCOL, type Setup, SLOW, type Ticket, type ToWorker } from "./messages.ts"
 import { RemoteHost, type Workplace } from "./remote-host.ts"
@@ -13,6 +13,8 @@ export interface JobServerOptions {
   send(messages: readonly FromWorker[]): void
   /** A store that the caller uses too. With it, the two need share no folder. */
   readonly content?: Content | undefined
+  /** Runs each job, as a pool of further workers may. A job then starts without asking the caller first. */
+  readonly perform?: Executor["run"]
 }
 
 /** The worker's end of the protocol, over any transport. */
@@ -56,8 +58,8 @@ export class JobServer {
   private async run(tickets: readonly Ticket[]): Promise<void> {
     for (const [index, ticket] of tickets.entries()) {
       const start = performance.now()
-      const waited = await this.perform(ticket, tickets.length === 1)
-      if (!waited && performance.now() - start < SLOW) continue
+      const last = await this.perform(ticket, tickets.length === 1)
+      if (!last && performance.now() - start < SLOW) continue
       if (index + 1 < tickets.length)
         this.outbox.push({ type: "declined", ids: tickets.slice(index + 1).map(({ id }) => id) })
       break
@@ -71,10 +73,10 @@ export class JobServer {
     let host: RemoteHost | undefined
     try {
       const loaded = this.find(job)
-      host = new RemoteHost(ticket, loaded, this.workplace, alone)
+      host = new RemoteHost(ticket, loaded, this.workplace, alone && !this.options.perform)
       this.hosts.set(id, host)
       const opts = decode(ticket.opts, loaded) as Record<string, unknown>
-      const { stored, reusable, duration } = await performJob({ ...job, opts }, host)
+      const { stored, reusable, duration } = await (this.options.perform ?? performJob)({ ...job, opts }, host)
       const { recorded, blobs, small } = stored!
       const [hashes, bytes] = small ? [[...small.keys()], [...small.values()]] : []
       this.outbox.push({ type: "done", id, recorded, blobs, small: hashes, bytes, reusable, duration })

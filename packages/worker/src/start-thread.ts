@@ -1,16 +1,16 @@
-import type { Executor, PluginContext } from "@further/session"
-import { type FromWorker, type Link, type LinkListener, THREAD_MAIN, WorkerPool } from "@further/worker"
+import { join } from "node:path"
+import type { FromWorker } from "./messages.ts"
+import type { Link, LinkListener } from "./pooled-worker.ts"
 
 /** A thread that is inside a system call cannot be ended, and is left behind after this many milliseconds. */
 const PATIENCE = 1000
 
-export function threadPool(context: PluginContext): Executor {
-  return new WorkerPool(context, "worker threads", startThread)
-}
-
-function startThread(listener: LinkListener): Link {
+/** Starts a worker on a thread of this process. */
+export function startThread(listener: LinkListener): Link {
   // Without `env`, it would see the variables as they were when the process started.
-  const thread = new Worker(THREAD_MAIN, { env: { ...process.env } as Record<string, string> })
+  const thread = new Worker(join(import.meta.dir, "thread-main.ts"), {
+    env: { ...process.env } as Record<string, string>,
+  })
   const closed = Promise.withResolvers<void>()
   let crash: string | undefined
   thread.addEventListener("message", ({ data }) => {
@@ -27,7 +27,7 @@ function startThread(listener: LinkListener): Link {
             message: `its worker thread exited with code ${(event as CloseEvent).code}`,
             hint: "return or throw instead of calling process.exit",
           }
-        : { message: `its worker thread crashed: ${crash}` },
+        : { message: `an error was thrown where no make awaits it:\n${crash.trimEnd()}` },
     )
   })
   return {

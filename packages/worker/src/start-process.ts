@@ -1,30 +1,30 @@
 import { spawn } from "node:child_process"
 import type { Socket } from "node:net"
-import type { Executor, PluginContext } from "@further/session"
-import {
-  encodeFrame,
-  type FromWorker,
-  frameReader,
-  type Link,
-  type LinkListener,
-  PROCESS_MAIN,
-  WorkerPool,
-} from "@further/worker"
+import { join } from "node:path"
+import { encodeFrame, frameReader } from "./frames.ts"
+import type { FromWorker } from "./messages.ts"
+import type { Link, LinkListener } from "./pooled-worker.ts"
+
+/** The script of a worker process. It reads frames from descriptor 3, and writes frames to descriptor 4. */
+export const PROCESS_MAIN: string = join(import.meta.dir, "process-main.ts")
+
+/**
+ * Leaves a sentry in the worker's process group, which kills the group when descriptor 5 closes, as it does if the
+ * caller is killed. `--no-orphans` alone would miss what the worker's own children started.
+ */
+const WITH_SENTRY = '(read -r _ <&5; kill -s KILL 0) 3<&- 4>&- >/dev/null 2>&1 & exec "$@" 5<&-'
 
 /** How long to wait, in milliseconds, for a dead worker's last messages when something else keeps its pipe open. */
 const LAST_WORDS = 1000
 
-export function processPool(context: PluginContext): Executor {
-  return new WorkerPool(context, "worker processes", startProcess)
-}
-
-function startProcess(listener: LinkListener): Link {
+/** Starts a worker in a process of its own. */
+export function startProcess(listener: LinkListener): Link {
   // In a group of its own, Ctrl-C reaches it only as a cancellation, and what it starts can be ended with it.
-  const child = spawn(process.execPath, ["--no-orphans", "--no-env-file", PROCESS_MAIN], {
-    stdio: ["ignore", 2, 2, "pipe", "pipe"],
-    detached: true,
-  })
-  const [input, output] = child.stdio.slice(3) as [Socket, Socket]
+  const worker = [process.execPath, "--no-orphans", "--no-env-file", PROCESS_MAIN]
+  const [program, ...args] = process.platform === "win32" ? worker : ["/bin/sh", "-c", WITH_SENTRY, "sh", ...worker]
+  const child = spawn(program!, args, { stdio: ["ignore", 2, 2, "pipe", "pipe", "pipe"], detached: true })
+  const pipes = child.stdio.slice(3) as [Socket, Socket, Socket]
+  const [input, output] = pipes
   const gone = Promise.withResolvers<void>()
   const drained = new Promise((resolve) => output.on("close", resolve))
   let exited = false
@@ -36,12 +36,12 @@ function startProcess(listener: LinkListener): Link {
     }
   }
   const hold = (held: boolean) => {
-    for (const handle of [child, input, output]) handle[held ? "ref" : "unref"]()
+    for (const handle of [child, ...pipes]) handle[held ? "ref" : "unref"]()
   }
 
   output.on("data", frameReader<FromWorker>(listener.receive.bind(listener)))
   // A broken pipe means that it has died, which `exit` reports.
-  for (const pipe of [input, output]) pipe.on("error", () => {})
+  for (const pipe of pipes) pipe.on("error", () => {})
   child.on("error", ({ message }) => {
     listener.ended({ message })
     gone.resolve()
@@ -50,7 +50,7 @@ function startProcess(listener: LinkListener): Link {
     killGroup()
     exited = true
     await Promise.race([drained, new Promise((resolve) => setTimeout(resolve, LAST_WORDS).unref())])
-    for (const pipe of [input, output]) pipe.destroy()
+    for (const pipe of pipes) pipe.destroy()
     listener.ended(causeOf(code, signal))
     gone.resolve()
   })
