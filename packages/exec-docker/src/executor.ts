@@ -1,0 +1,32 @@
+import type { ContainerExecutor, PluginContext } from "@further/session"
+import { WorkerPool } from "@further/worker"
+import { ContainerLink } from "./container-link.ts"
+import { Engine } from "./engine.ts"
+import type { DockerOptions } from "./index.ts"
+import { rehearse } from "./rehearse.ts"
+import { limitsOf, type Wanted } from "./settings.ts"
+
+/** Keeps a pool of containers for each image and set of limits. */
+export async function openDocker({ socketPath }: DockerOptions, context: PluginContext): Promise<ContainerExecutor> {
+  const engine = await Engine.open(socketPath)
+  const pools = new Map<string, WorkerPool>()
+  const closing = new AbortController()
+  let rehearsed: Promise<void> | undefined
+  const newPool = (wanted: Wanted) =>
+    new WorkerPool(context, "containers", (listener, setup) => {
+      rehearsed ??= rehearse(setup, closing.signal)
+      return new ContainerLink(engine, wanted, setup, listener, rehearsed)
+    })
+  return {
+    imageId: (image) => engine.imageId(image),
+    async run(job, host) {
+      const wanted = job.container!
+      const kind = JSON.stringify([wanted.imageId, limitsOf(wanted)])
+      return pools.getOrInsertComputed(kind, () => newPool(wanted)).run(job, host)
+    },
+    async close() {
+      closing.abort()
+      await Promise.all([rehearsed, ...Array.from(pools.values(), (pool) => pool.close())])
+    },
+  }
+}

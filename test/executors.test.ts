@@ -1,0 +1,218 @@
+import { describe, expect, setDefaultTimeout, test } from "bun:test"
+import { existsSync, readFileSync } from "node:fs"
+import { cell, range, type SessionEvent, vary } from "@further/framework"
+import { openRig } from "@further/framework/testing"
+import { countOf, isRunning, messagesOf, rigOf, unruly } from "./support/unruly.ts"
+import { until, type Workspace } from "./support/workspace.ts"
+
+setDefaultTimeout(60_000)
+
+const sweep = (act: string, at = 200) => ({ specs: { n: vary(range(1, 400)), at, act }, keepGoing: true })
+
+describe.each(["threads", "processes"])("on %s", (mode) => {
+  test("workers start on first need, stay warm, and number at most `jobs`", async () => {
+    using workspace = unruly({
+      more: `if (!Bun.isMainThread || process.pid !== ${process.pid}) require("fs").appendFileSync(import.meta.dir + "/loads", "x")`,
+    })
+    await using rig = await rigOf(workspace, { mode })
+    await rig.call("p.step", { mode: "inline" })
+    await rig.call("p.step")
+    expect(existsSync(workspace.path("loads"))).toBe(false)
+    const results = [...(await rig.sweep("p.step", sweep("fine", 1))), ...(await rig.sweep("p.step", sweep("fine", 2)))]
+    expect(readFileSync(workspace.path("loads"), "utf8")).toBeOneOf(["x", "xx"])
+    expect((await results[0]!.get("pid")) === process.pid).toBe(mode === "threads")
+    expect(await results[0]!.get("main")).toBe(mode === "processes")
+  })
+
+  test.each([
+    ["step", "exit", "exited with code 3"],
+    ["step", "stray", "an error was thrown where no make awaits it:[^]*from a timer"],
+    ["timed", "spin", "timed out after 1s"],
+    ...(mode === "processes" ? [["step", "killed", "running out of memory"]] : []),
+  ])("%s that does %s in a batch fails alone, naming the cause", async (name, act, cause) => {
+    using workspace = unruly()
+    await using rig = await rigOf(workspace, { mode, jobs: 1 })
+    const report = await rig.run(`p.${name}`, sweep(act))
+    expect(messagesOf(report)).toEqual([expect.stringMatching(new RegExp(`^200 .*${cause}`))])
+    expect(report.computed).toBe(399)
+    expect(countOf(rig.events, "started")).toBe(400)
+  })
+
+  test("a job that blocks its worker holds up neither the finished jobs of its batch nor the rest", async () => {
+    using workspace = unruly()
+    await using rig = await rigOf(workspace, { mode })
+    const running = rig.run("p.step", sweep("block"))
+    await until(() => countOf(rig.events, "computed") === 399, "all the others")
+    workspace.write({ go: "" })
+    expect((await running).computed).toBe(400)
+  })
+
+  test("after a failure no slow job starts", async () => {
+    using workspace = unruly()
+    await using rig = await rigOf(workspace, { mode, jobs: 1 })
+    const report = await rig.run("p.step", { ...sweep("throws", 1), keepGoing: false })
+    expect([report.failed, report.computed]).toEqual([1, 0])
+    expect(report.failures[0]!.stack).toMatch(/^at throws \(.*further\.config\.ts:\d+/)
+  })
+
+  test("a caller that waited on a worker that died goes on elsewhere, to the same key", async () => {
+    const more = `ACTS.once = ({ dir }) => existsSync(dir + "/go") || process.exit(1)`
+    using workspace = unruly({ more })
+    const onEvent = ({ type }: SessionEvent) => type === "retrying" && workspace.write({ go: "" })
+    await using rig = await rigOf(workspace, { mode, jobs: 1, onEvent })
+    const set = { "retried.act": "once" }
+    const { key } = await rig.call("p.caller", { set })
+    expect(rig.lastRan().map((label) => label.split(" ")[0])).toEqual(["caller", "step", "retried", "retried"])
+    await using inline = await rigOf(workspace)
+    expect((await inline.call("p.caller", { set })).key).toBe(key)
+  })
+
+  test("cancelling ends a make that spins, and the session goes on", async () => {
+    using workspace = unruly()
+    await using rig = await rigOf(workspace, { mode, jobs: 1 })
+    const controller = new AbortController()
+    const onEvent = ({ type }: SessionEvent) => type === "log" && controller.abort()
+    const report = await rig.run("p.step", { specs: { act: "spin" }, signal: controller.signal, onEvent })
+    expect(report.outcome).toBe("interrupted")
+    expect((await rig.run("p.step")).computed).toBe(1)
+  })
+
+  test("a cancelled make hears of it through its signal, and can clean up", async () => {
+    const more = `ACTS.tidy = async ({ signal, dir, log }) => {
+      const aborted = new Promise((resolve) => signal.addEventListener("abort", resolve))
+      log("ready")
+      require("fs").writeFileSync(dir + "/heard", await aborted.then(() => signal.reason.message))
+    }`
+    using workspace = unruly({ more })
+    await using rig = await rigOf(workspace, { mode })
+    const controller = new AbortController()
+    const onEvent = (event: SessionEvent) =>
+      event.type === "log" && event.message === "ready" && controller.abort(new Error("enough"))
+    await rig.run("p.step", { specs: { act: "tidy" }, signal: controller.signal, onEvent })
+    expect(readFileSync(workspace.path("heard"), "utf8")).toBe("enough")
+  })
+
+  test("a worker refuses a job whose code it does not have, and says why it cannot load", async () => {
+    using workspace = unruly()
+    await using rig = await rigOf(workspace, { mode })
+    await rig.call("p.step", { mode: "inline" })
+    const source = readFileSync(workspace.path("further.config.ts"), "utf8")
+    workspace.write({ "further.config.ts": `${source}\nthrow new Error("a slip")` })
+    expect(messagesOf(await rig.run("p.step", { specs: { n: 1 } }))[0]).toMatch(/cannot load .*a slip/)
+    workspace.write({ "further.config.ts": source.replace("return where()", "return {}") })
+    expect(messagesOf(await rig.run("p.step", { specs: { n: 1 } }))[0]).toContain("code for that cell differs")
+  })
+
+  test("what a cell prints goes to stderr", async () => {
+    using workspace = unruly()
+    const { stdout, stderr } = await workspace.further("run", "p.step", "act=print", "--mode", mode, "--json")
+    expect(JSON.parse(stdout).computed).toBe(1)
+    expect(stderr).toContain("by console")
+    expect(stderr).toContain("by stream")
+  })
+
+  test("a program that never closes its session still ends", async () => {
+    using workspace = unruly()
+    workspace.write({
+      "main.ts": `import { openSession } from "@further/framework"
+        console.log((await (await openSession({ mode: "${mode}" })).run("p.step")).computed)`,
+    })
+    expect(await workspace.spawn([process.execPath, "main.ts"]).exit).toMatchObject({ code: 0, stdout: "1\n" })
+  })
+
+  test("a make can query the history, and is told of an opt that cannot travel", async () => {
+    const more = `const asking = cell({ name: "asking", readsHistory: true, opts: { hook: z.any().optional() },
+      make: async ({ sql }) => ({ rows: JSON.stringify(await sql\`select n, \${"x"} as a from p.step\`) }) })`
+    using workspace = unruly({ more, names: "asking" })
+    await using rig = await rigOf(workspace, { mode })
+    await rig.call("p.step", { specs: { n: 4 } })
+    expect(messagesOf(await rig.run("p.asking", { opts: { hook() {} } }))[0]).toContain('opt "hook" is not plain data')
+    expect(await (await rig.call("p.asking")).get("rows")).toBe('[{"n":4,"a":"x"}]')
+  })
+
+  test("projects given in a program cannot go to workers", async () => {
+    const one = cell({ name: "one", make: () => ({}) })
+    await using rig = await openRig({ cells: [one], mode })
+    await expect(rig.call(one)).rejects.toThrow("load their cells from a config file")
+  })
+})
+
+describe("no process outlives a run", () => {
+  async function lingering(workspace: Workspace) {
+    const run = workspace.start(["run", "p.step", "act=linger", "--mode", "processes"])
+    const read = (name: string) => (existsSync(workspace.path(name)) ? readFileSync(workspace.path(name), "utf8") : "")
+    await until(() => read("pids").endsWith("\n"), "the cell's own processes")
+    const pids = read("pids").trim().split(" ").map(Number)
+    expect(pids.filter(isRunning)).toHaveLength(3)
+    return { ...run, pids }
+  }
+
+  test.each(["SIGINT", "SIGKILL"] as const)("that gets %s while a cell spins", async (signal) => {
+    using workspace = unruly()
+    const { child, pids } = await lingering(workspace)
+    try {
+      child.kill(signal)
+      await child.exited
+      await until(() => !pids.some(isRunning), "the worker and what it started to end")
+    } finally {
+      for (const pid of pids.filter(isRunning)) process.kill(pid, "SIGKILL")
+    }
+  })
+})
+
+describe("placement", () => {
+  const more = `
+    const own = acting("own", { mode: "threads" })
+    const serial = acting("serial", { inParallel: false })
+    const far = acting("far", { mode: "cluster" })
+    const fleeting = cell({ name: "fleeting", persist: false, make: () => ({ f: () => 1 }) })
+    const near = acting("near", { requires: { fleeting } })`
+  const names = "own, serial, far, fleeting, near"
+  const placeOf = async (result: { get(name: string): Promise<unknown> }) =>
+    (await result.get("pid")) !== process.pid ? "processes" : (await result.get("main")) ? "inline" : "threads"
+
+  test("cells and projects choose at or below the session's mode", async () => {
+    using workspace = unruly({ more, names })
+    await using rig = await rigOf(workspace, { mode: "processes" })
+    const places = []
+    for (const name of ["step", "own", "serial", "near"]) places.push(await placeOf(await rig.call(`p.${name}`)))
+    expect(places).toEqual(["processes", "threads", "inline", "inline"])
+
+    using lower = unruly({ more, names, project: 'mode: "inline"' })
+    await using other = await rigOf(lower, { mode: "processes" })
+    expect([await placeOf(await other.call("p.step")), await placeOf(await other.call("p.own"))]).toEqual([
+      "inline",
+      "threads",
+    ])
+  })
+
+  test("a mode above the session's, or on another branch, is refused while planning", async () => {
+    using workspace = unruly({ more, names })
+    await using rig = await rigOf(workspace)
+    await expect(rig.plan("p.own")).rejects.toThrow(
+      'p.own asks for the mode "threads", but the session\'s mode is "inline"',
+    )
+    await expect(rig.plan("p.far", { mode: "processes" })).rejects.toThrow('asks for the mode "cluster"')
+  })
+
+  test.each(["inline", "threads", "processes"])("a named pool bounds what runs at once on %s", async (mode) => {
+    const more = `const asking = (name, api) => cell({ name, pools: { api }, specs: { n }, async make({ dir, log }) {
+        log("in")
+        while (!existsSync(dir + "/go")) await Bun.sleep(5)
+        await Bun.sleep(10)
+        log("out")
+        return {}
+      } })`
+    using workspace = unruly({ more, names: 'asking("light", 1), asking("greedy", 3)', config: "pools: { api: 2 }" })
+    let [now, most] = [0, 0]
+    const onEvent = (event: SessionEvent) => {
+      if (event.type === "log") now += event.message === "in" ? 1 : -1
+      most = Math.max(most, now)
+      if (now === 2) workspace.write({ go: "" })
+    }
+    await using rig = await rigOf(workspace, { mode, jobs: 4, onEvent })
+    await rig.sweep("p.light", { specs: { n: vary(range(1, 12)) } })
+    expect(most).toBe(2)
+    await expect(rig.plan("p.greedy")).rejects.toThrow('needs 3 of the pool "api", which has 2')
+  })
+})
