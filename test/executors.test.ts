@@ -67,6 +67,25 @@ describe.each(["threads", "processes"])("on %s", (mode) => {
     expect((await inline.call("p.caller", { set })).key).toBe(key)
   })
 
+  test.each([
+    ["exit", "exited with code 3"],
+    ["spin", "timed out after 1s"],
+  ])("a caller that goes on to %s without its answer takes the blame, not its callee", async (act, cause) => {
+    const more = `const hasty = cell({ name: "hasty", timeout: "1s", requires: { step }, calls: () => ({ step: { n: dyn() } }),
+      make({ deps }) {
+        deps.step({ n: 1 })
+        Bun.sleepSync(100)
+        ACTS.${act}()
+      } })`
+    using workspace = unruly({ more, names: "hasty" })
+    await using rig = await rigOf(workspace, { mode, jobs: 1 })
+    const { failures, computed } = await rig.run("p.hasty", { keepGoing: true })
+    expect(failures.map(({ instance, message }) => `${instance.cell} ${message}`)).toEqual([
+      expect.stringMatching(new RegExp(`^p.hasty .*${cause}`)),
+    ])
+    expect(computed).toBe(1)
+  })
+
   test("cancelling ends a make that spins, and the session goes on", async () => {
     using workspace = unruly()
     await using rig = await rigOf(workspace, { mode, jobs: 1 })

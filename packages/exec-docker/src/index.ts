@@ -1,4 +1,4 @@
-import { definePlugin, type Plugin } from "@further/session"
+import { type ContainerExecutor, definePlugin, type Plugin } from "@further/session"
 
 export interface DockerOptions {
   /** The socket of an engine on this machine. By default the one in `DOCKER_HOST`, or else Docker's usual one. */
@@ -9,7 +9,7 @@ export interface DockerOptions {
 export function execDocker(options: DockerOptions = {}): Plugin {
   return definePlugin({
     name: "exec-docker",
-    // Workers load the config too, and need none of this.
-    containers: async (context) => (await import("./executor.ts")).openDocker(options, context),
+    // Workers load the config too, and need none of this. A user's compiler would follow `import`, and miss dockerode's types.
+    containers: (context): Promise<ContainerExecutor> => require("./executor.ts").openDocker(options, context),
   })
 }

@@ -42,6 +42,8 @@ interface Held extends Line {
   readonly errand: Errand
   /** How many of its questions wait for other jobs. */
   waiting: number
+  /** The worker has said something about it, so it has had the thread. */
+  begun: boolean
   killer?: ReturnType<typeof setTimeout>
 }
 
@@ -56,7 +58,7 @@ export class PooledWorker implements LinkListener {
   private readonly active = new Set<Held>()
   /** Replies that would wake a job while another computes. */
   private readonly withheld: Reply[] = []
-  /** The job that last had the thread. */
+  /** The job that the worker last spoke of. */
   private latest: Held | undefined
   private watch: ReturnType<typeof setInterval> | undefined
   private count = 0
@@ -88,6 +90,7 @@ export class PooledWorker implements LinkListener {
         id: ++this.count,
         errand,
         waiting: 0,
+        begun: false,
         waits: () => this.waits(held),
         reply: (reply) => this.reply(held, reply),
       }
@@ -106,7 +109,6 @@ export class PooledWorker implements LinkListener {
       const held = this.held.get(reply.id)
       if (!held) continue
       if (--held.waiting === 0) this.active.add(held)
-      this.latest = held
       this.link.send(reply)
     }
   }
@@ -130,6 +132,7 @@ export class PooledWorker implements LinkListener {
       const held = this.held.get(message.id)
       if (!held) return
       this.latest = held
+      held.begun = true
       try {
         held.errand.receive(message, held)
       } catch (thrown) {
@@ -165,10 +168,16 @@ export class PooledWorker implements LinkListener {
     this.lose(new MakeFailed(new FurtherError("cell", message, { cause: thrown })))
   }
 
-  /** Fails the job that had the thread, and has the others run elsewhere. */
-  private lose(error: unknown, [culprit = this.latest]: Iterable<Held> = this.active): void {
+  /** The job that most likely has the thread. One that counts as waiting may have gone on without its answer. */
+  private suspect(): Held | undefined {
+    const [first] = this.active
+    if (first?.begun) return first
+    return (this.latest && this.held.get(this.latest.id)) ?? first ?? [...this.held.values()].at(-1)
+  }
+
+  /** Fails one job, and has the others run elsewhere. */
+  private lose(error: unknown, blamed: Held | undefined = this.suspect()): void {
     if (this.state === "gone") return
-    const blamed = culprit && this.held.has(culprit.id) ? culprit : [...this.held.values()].at(-1)
     blamed?.errand.fail(error)
     const others = [...this.held.values()].filter((held) => held !== blamed)
     for (const { errand, killer } of others) if (killer) errand.fail(errand.host.signal.reason)
@@ -189,8 +198,8 @@ export class PooledWorker implements LinkListener {
     if (held.killer) return
     this.link.send({ type: "cancel", id: held.id, reason: packError(reason) })
     held.killer = setTimeout(() => {
-      const [computing = held] = this.active
-      if (computing === held || computing.killer) return this.lose(reason, [held])
+      const [computing] = this.active
+      if (!computing || computing.killer || computing !== this.latest) return this.lose(reason, held)
       // It cannot answer while another job has the thread, which must not die for it.
       held.errand.fail(reason)
       held.killer!.refresh()
