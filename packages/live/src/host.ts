@@ -100,15 +100,19 @@ export class Hosts {
   constructor(readonly config: string) {}
 
   /** A host with the code as it is now, and the files that it came from. */
-  async load(sqlDir?: string): Promise<{ host: Host; files: string[] }> {
+  async load(sqlDir?: string, signal?: AbortSignal): Promise<{ host: Host; files: string[] }> {
     if (this.closed) throw new FurtherError("usage", "the watch is closed")
     const host = this.spare?.alive ? this.spare : this.start()
     this.spare = undefined
+    const kill = () => host.kill("the code changed while it was loading")
+    signal?.addEventListener("abort", kill)
     try {
       return { host, files: await host.ask("load", this.config, sqlDir) }
     } catch (thrown) {
       void host.close()
       throw thrown
+    } finally {
+      signal?.removeEventListener("abort", kill)
     }
   }
 
@@ -146,7 +150,7 @@ export class LazyHost {
       if (this.loading === loading) this.loading = undefined
       throw thrown
     })
-    if (host.alive) return host
+    if (host.alive && this.loading === loading) return host
     if (this.loading === loading) this.loading = undefined
     return this.get()
   }

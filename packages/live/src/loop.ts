@@ -41,7 +41,10 @@ export class Loop {
   /** Runs that a change has overtaken, and whose makes may still be wanted. */
   private readonly overtaken = new Set<Flight>()
   private codeChanged = true
+  private loader: AbortController | undefined
   private started = 0
+  /** The revision that `specs` describe. */
+  private described = 0
   private turning = false
   private closed = false
   private quiet: Timer | undefined
@@ -63,6 +66,8 @@ export class Loop {
   change(causes: readonly string[], code = false, delay = 0): number {
     if (this.closed) throw new FurtherError("usage", "the watch is closed")
     this.codeChanged ||= code
+    // Code that never finishes loading must not hold up the edit that mends it.
+    if (code) this.loader?.abort()
     const earlier = this.started < this.state.revision ? this.state.causes : []
     const fresh = { status: "running", error: null, run: null, activity: {}, failures: [] } as const
     const all = [...new Set([...earlier, ...causes])].slice(0, 20)
@@ -99,8 +104,22 @@ export class Loop {
   /** Takes another root, without the values that were set for this one. */
   choose(cell: string): number {
     this.call = { ...this.options.call, cell }
+    this.specs = []
     this.state = { ...this.state, cell, results: [], resultCount: 0 }
     return this.change([cell])
+  }
+
+  /** Resolves once `specs` describe this revision, or will not. */
+  describes(revision: number): Promise<void> {
+    return new Promise((resolve) => {
+      const check = () => {
+        if (this.described < revision && this.state.status === "running") return
+        this.listeners.delete(check)
+        resolve()
+      }
+      this.listeners.add(check)
+      check()
+    })
   }
 
   rooted(): Call {
@@ -164,7 +183,8 @@ export class Loop {
     const before = this.runner
     this.runner = undefined
     this.codeChanged = false
-    const loading = this.hosts.load()
+    this.loader = new AbortController()
+    const loading = this.hosts.load(undefined, this.loader.signal)
     if (this.options.files) this.code.add(importsOf(this.options.config), since)
     try {
       const { host, files } = await loading
@@ -217,6 +237,7 @@ export class Loop {
   private prepared({ cell, specs, wanted }: Note & { type: "prepared" }): void {
     this.state = { ...this.state, cell }
     this.specs = specs
+    this.described = this.state.revision
     this.announce("specs")
     if (wanted) for (const flight of this.overtaken) flight.keepOnly(wanted)
   }

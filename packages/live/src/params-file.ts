@@ -17,7 +17,12 @@ export class ParamsFile {
 
   constructor(private readonly path: string) {
     const text = existsSync(path) ? readFileSync(path, "utf8") : ""
-    this.document = parseDocument(text, { intAsBigInt: true, customTags: [{ tag: "!vary", collection: "seq" }] })
+    this.document = parseDocument(text, {
+      // A pretty error quotes its line, which may hold a secret.
+      prettyErrors: false,
+      intAsBigInt: true,
+      customTags: [{ tag: "!vary", collection: "seq" }],
+    })
   }
 
   /** The value under any of these names, as a call's JSON. */

@@ -83,8 +83,10 @@ function storedRow({ status, row }: PlannedInstance): PlannedInstance["row"] {
 function sortedBy(rows: readonly Instance[], column: string, direction: number): Instance[] {
   const name = column.slice(column.indexOf(".") + 1)
   const keyed = rows.map((row) => {
-    const value = ((column.startsWith("specs.") ? row.specs : row.recorded) as Values)[name]
-    const rank = typeof value === "number" ? 0 : value === undefined || value === null ? 2 : 1
+    const json = (column.startsWith("specs.") ? row.specs : row.recorded)[name]
+    const { $number, $bigint } = (json ?? {}) as Values
+    const value = ($number ?? $bigint) === undefined ? json : Number($number ?? $bigint)
+    const rank = value === undefined || value === null || Number.isNaN(value) ? 2 : typeof value === "number" ? 0 : 1
     return { row, rank, key: typeof value === "number" ? value : (JSON.stringify(value) ?? "") }
   })
   keyed.sort((a, b) => a.rank - b.rank || direction * (a.key < b.key ? -1 : a.key > b.key ? 1 : 0))

@@ -46,7 +46,10 @@ export function routesOf({ loop, exposure, sql, tempDir, fixed }: Context): Rout
   const reader = () => loop.reader.get()
   /** A plan serves until this changes. */
   const stamp = () => `${loop.state.revision} ${loop.state.status === "running" && Math.floor(Date.now() / REPLAN)}`
+  /** A GET shows every PUT before it. */
+  const current = () => loop.describes(loop.state.revision).then(() => exposure)
   const set = async (values: Values) => {
+    if (loop.specs.length === 0) await current()
     for (const name of Object.keys(values)) exposure.expectWritable(name)
     return { revision: await loop.set(values) }
   }
@@ -54,9 +57,9 @@ export function routesOf({ loop, exposure, sql, tempDir, fixed }: Context): Rout
     "GET state": () => loop.state,
     "POST reload": () => ({ revision: loop.change(["a reload"], true) }),
 
-    "GET parameters": () => exposure.list(),
+    "GET parameters": async () => (await current()).list(),
     "PUT parameters": async ({ body }) => set(fieldsOf(await body())),
-    "GET parameters/*": ({ parts: [name] }) => exposure.named(name!),
+    "GET parameters/*": async ({ parts: [name] }) => (await current()).named(name!),
     "PUT parameters/*": async ({ parts: [name], body }) => set({ [name!]: await body() }),
     "DELETE parameters/*": ({ parts: [name] }) => set({ [name!]: undefined }),
 

@@ -1,6 +1,6 @@
 import type { InstancePage } from "@further/live/client"
 import { scaleLinear, scalePoint } from "d3-scale"
-import { count, shown } from "./format.ts"
+import { count, numberOf, shown } from "./format.ts"
 import { useSize } from "./parts.tsx"
 import { go, href, type Route } from "./route.ts"
 
@@ -17,14 +17,14 @@ export function Chart({
   route: Route
 }) {
   const { ref, width, height } = useSize()
-  const numbers = contributions.filter((name) => rows.some(({ recorded }) => typeof recorded[name] === "number"))
+  const numbers = contributions.filter((name) => rows.some(({ recorded }) => numberOf(recorded[name]) !== undefined))
   const distinct = (name: string) => new Set(rows.map(({ specs }) => shown(specs[name]))).size
   const xName = varying.find((name) => name === route.x) ?? varying.toSorted((a, b) => distinct(b) - distinct(a))[0]
   const yName = numbers.find((name) => name === route.y) ?? numbers.find((name) => name !== xName) ?? numbers[0]
   const points = rows.flatMap(({ key, specs, recorded }) => {
-    const [x, y] = [specs[xName ?? ""], recorded[yName ?? ""]]
+    const [x, y] = [numberOf(specs[xName ?? ""]) ?? specs[xName ?? ""], numberOf(recorded[yName ?? ""])]
     const series = varying.flatMap((name) => (name === xName ? [] : `${name}=${shown(specs[name])}`)).join(" ")
-    return x !== undefined && typeof y === "number" ? { key: key!, x, y, series } : []
+    return x !== undefined && y !== undefined ? { key: key!, x, y, series } : []
   })
 
   const heights = points.map(({ y }) => y)
@@ -71,7 +71,7 @@ export function Chart({
               <g key={tick} transform={`translate(0 ${yScale(tick)})`}>
                 <line x1={MARGIN.left} x2={width - MARGIN.right} />
                 <text x={MARGIN.left - 8} dy="0.32em" text-anchor="end">
-                  {compact(tick)}
+                  {extreme(tick) ? compact(tick) : yScale.tickFormat(5, "f")(tick)}
                 </text>
               </g>
             ))}
@@ -119,10 +119,9 @@ export function Chart({
   )
 }
 
-function compact(tick: number): string {
-  const size = Math.abs(tick)
-  return size >= 1e7 || (size > 0 && size < 1e-4) ? (+tick.toPrecision(3)).toExponential() : shown(tick)
-}
+const extreme = (tick: number) => Math.abs(tick) >= 1e7 || (tick !== 0 && Math.abs(tick) < 1e-4)
+
+const compact = (tick: number) => (extreme(tick) ? (+tick.toPrecision(3)).toExponential() : shown(tick))
 
 /** A linear axis for numbers, and evenly spaced names for anything else. */
 function axisOf(values: readonly unknown[], range: number[], room: number) {

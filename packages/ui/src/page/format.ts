@@ -29,6 +29,13 @@ export function exact(json: unknown): string {
   return typeof plain === "string" ? plain : JSON.stringify(plain)
 }
 
+/** The finite number that canonical JSON stands for, if any. Even -0 is written with a tag. */
+export function numberOf(json: unknown): number | undefined {
+  const { $number, $bigint } = (json ?? {}) as Values
+  const number = typeof json === "number" ? json : Number($number ?? $bigint)
+  return Number.isFinite(number) ? number : undefined
+}
+
 /** Canonical JSON for reading, with fractions rounded to six digits. */
 export function shown(json: unknown): string {
   if (typeof json === "number") return `${Number.isInteger(json) ? json : +json.toPrecision(6)}`

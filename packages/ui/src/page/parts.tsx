@@ -1,7 +1,7 @@
 import type { FailureJson, LogLine, Rows, Values } from "@further/live/client"
 import type { ComponentChildren } from "preact"
 import { useLayoutEffect, useRef, useState } from "preact/hooks"
-import { exact, shortName, shown, specsText } from "./format.ts"
+import { exact, numberOf, shortName, shown, specsText } from "./format.ts"
 
 export function Section({ title, children }: { title: string; children: ComponentChildren }) {
   return (
@@ -52,7 +52,7 @@ export function Facts({ values }: { values: Values }) {
 }
 
 export function ValueCell({ value }: { value: unknown }) {
-  const kind = typeof value === "number" ? "number" : value === null ? "muted" : undefined
+  const kind = numberOf(value) !== undefined ? "number" : value === null ? "muted" : undefined
   return (
     <td class={kind} title={exact(value).slice(0, 1000)}>
       {shown(value).slice(0, 300)}

@@ -103,7 +103,12 @@ function Run({ run, route }: { run: RunDetail; route: Route }) {
               >
                 <span class="name clip">{shortName(label)}</span>
                 <span class="track">
-                  <span style={{ marginLeft: share(createdAt - took - startedAt), width: share(took) }} />
+                  <span
+                    style={{
+                      marginLeft: `min(${share(createdAt - took - startedAt)}, 100% - 3px)`,
+                      width: share(took),
+                    }}
+                  />
                 </span>
                 <span class="muted number">{duration(took)}</span>
               </a>
