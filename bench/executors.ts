@@ -27,7 +27,7 @@ function sweep(project: BenchProject, count: number, ...args: string[]) {
 
 {
   using project = new BenchProject(CELLS, "one, all")
-  const heavy = (mode: string) => sweep(project, 16, "rounds=300000000", "--mode", mode, "--jobs", "2")
+  const heavy = (mode: string) => sweep(project, 16, "rounds=450000000", "--mode", mode, "--jobs", "2")
   const cpu = await race({ inline: heavy("inline"), threads: heavy("threads"), processes: heavy("processes") }, 3)
   for (const mode of ["threads", "processes"] as const)
     reportRatio(`a CPU-bound sweep, inline against 2 ${mode}`, cpu.inline, cpu[mode], { atLeast: 1.8 })
