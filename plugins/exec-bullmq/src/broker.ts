@@ -63,7 +63,10 @@ export class Broker {
     return this.queues.getOrInsertComputed(name, () => {
       const { connection, backend } = this.link
       const options = { connection, defaultJobOptions: FORGET, streams: { events: { maxLen: 100 } } }
-      return quiet(new this.bullmq.Queue(this.fullName(name), options as never, backend as undefined))
+      const queue = quiet(new this.bullmq.Queue(this.fullName(name), options as never, backend as undefined))
+      // One that was made while the server was down would never work.
+      queue.waitUntilReady().catch(() => this.queues.get(name) === queue && briefly(this.forget(name)))
+      return queue
     })
   }
 

@@ -45,6 +45,7 @@ export async function detach(broker: Broker, run: DetachedRun, codes: Order["cod
     else begun.resolve()
   })
   cleanup.defer(() => mailbox.close())
+  await mailbox.ready()
   const queue = broker.queue(RUNS)
   await queue.add("run", { ...run, codes, caller: mailbox.address, probe: probe.hash } satisfies Order, {
     jobId: run.id,
@@ -92,7 +93,7 @@ export class RunHost implements Taker<Order> {
   private async host(order: Order, resumes: boolean): Promise<boolean> {
     const { draining, folders } = this.shop
     const cwd = resolve(folders.dir, order.cwd)
-    const command = [process.execPath, "--no-orphans", Bun.main, "--config", this.configPath, "run", ...order.args]
+    const command = [process.execPath, "--no-orphans", Bun.main, "run", "--config", this.configPath, ...order.args]
     const child = Bun.spawn(command, {
       cwd: existsSync(cwd) ? cwd : folders.dir,
       env: { ...process.env, FURTHER_RUN_ID: order.id, NO_COLOR: "1" },
@@ -116,7 +117,8 @@ export class RunHost implements Taker<Order> {
     }
     if (stopped === "handed over") return child.exitCode === 0
     if (begun) return true
-    throw new FurtherError("service", `the worker could not start the run:\n${(await lastWords).trim()}`)
+    const why = (await lastWords).trim().replace(/^error: /, "")
+    throw new FurtherError(child.exitCode === 2 ? "usage" : "service", `the worker could not start the run: ${why}`)
   }
 
   private async isInHistory({ id }: Order): Promise<boolean> {

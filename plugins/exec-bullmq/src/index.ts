@@ -37,9 +37,10 @@ function settingsOf({ url, name = "further", deadAfter = "30s", ...strays }: Exe
   // PostgreSQL cuts the names of connections, by which BullMQ counts workers, at 63 bytes.
   if (!/^\w{1,32}$/.test(name))
     throw refuse(`execBullmq cannot use the name "${name}"`, "use up to 32 letters, digits and underscores")
-  const patience = readDuration(deadAfter)
+  // Redis takes only whole milliseconds.
+  const patience = Math.ceil(readDuration(deadAfter))
   if (patience < 1000) throw refuse(`execBullmq's deadAfter is ${deadAfter}`, "give a second or more")
   const postgres = parsed.protocol.startsWith("postgres")
   const server = `${postgres ? "PostgreSQL" : "Redis"} at ${parsed.host}`
-  return { url: url!, name, postgres, server, deadAfter: patience, beat: patience / BEATS }
+  return { url: url!, name, postgres, server, deadAfter: patience, beat: Math.ceil(patience / BEATS) }
 }
