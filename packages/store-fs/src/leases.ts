@@ -1,4 +1,4 @@
-import { type Claim, Claims } from "./claims.ts"
+import { type Claim, Claims } from "@further/catalog-sql"
 import type { Connection } from "./connection.ts"
 import { Holder, isDead } from "./holder.ts"
 
@@ -7,6 +7,8 @@ const RETRY_RELEASE = 1000
 /** The leases of one open catalog. Its rows in `claims` count for as long as its holder lives. */
 export class Leases {
   private readonly claims = new Claims()
+  /** The leases in other holders' rows, which never change, by holder and serial. */
+  private theirs = new Map<string, ReadonlySet<string>>()
   /** Rows of leases that were given up while the disk was full. */
   private stale: Claim[] = []
   private retry: ReturnType<typeof setTimeout> | undefined
@@ -42,20 +44,14 @@ export class Leases {
 
   /** Call it inside a transaction, and what it returns once that has committed. */
   release(run: string, leases: readonly string[]): () => void {
-    const { gone, left } = this.claims.releasing(run, leases)
-    this.delete(gone)
-    if (left) this.insert(left)
-    return () => {
-      for (const claim of gone) this.claims.drop(claim)
-      if (left) this.claims.add(left)
-    }
+    const releasing = this.claims.releasing(run, leases)
+    this.delete(releasing.gone)
+    if (releasing.left) this.insert(releasing.left)
+    return () => this.claims.released(releasing)
   }
 
   releaseAll(run: string): void {
-    for (const claim of this.claims.of(run)) {
-      this.claims.drop(claim)
-      this.stale.push(claim)
-    }
+    this.stale = this.stale.concat(this.claims.dropAll(run))
     this.deleteStale()
   }
 
@@ -73,9 +69,17 @@ export class Leases {
       .all(holderId)
     const dead = this.deadAmong([...new Set(rows.map(({ holder }) => holder))])
     for (const holder of dead) connection.prepared("delete from claims where holder = ?").run(holder)
-    const live = rows.flatMap(({ holder, serial }) => (dead.includes(holder) ? [] : `${holder} ${serial}`))
     const load = connection.prepared<{ leases: string }>("select leases from claims where holder = ? and serial = ?")
-    return this.claims.heldAmong(leases, live, (row) => JSON.parse(load.get(...row.split(" "))!.leases))
+    const known = this.theirs
+    this.theirs = new Map()
+    const held = new Set<string>()
+    const wanted = new Set(rows.length === 0 ? [] : leases)
+    for (const { holder, serial } of rows.filter(({ holder }) => !dead.includes(holder))) {
+      const theirs = known.get(`${holder} ${serial}`) ?? new Set<string>(JSON.parse(load.get(holder, serial)!.leases))
+      this.theirs.set(`${holder} ${serial}`, theirs)
+      for (const lease of wanted.intersection(theirs)) held.add(lease)
+    }
+    return held
   }
 
   private insert(claim: Claim): Claim {

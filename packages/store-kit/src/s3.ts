@@ -51,8 +51,7 @@ export class Bucket {
       region: options.region ?? fromEnvironment("REGION", "DEFAULT_REGION"),
       accessKeyId: options.accessKeyId ?? fromEnvironment("ACCESS_KEY_ID"),
       secretAccessKey: options.secretAccessKey ?? fromEnvironment("SECRET_ACCESS_KEY"),
-      // The environment's token belongs to the environment's keys.
-      sessionToken: options.sessionToken ?? (options.accessKeyId ? "" : fromEnvironment("SESSION_TOKEN")),
+      sessionToken: options.sessionToken ?? fromEnvironment("SESSION_TOKEN"),
     })
   }
 

@@ -115,10 +115,12 @@ export class PgCatalog implements Catalog {
 
   async commit(commit: Commit): Promise<LogicKey[]> {
     const { server, leases } = this
-    const { text, values, leftOut } = commitStatement(commit, server.turnAt("commit"), leases.holder)
+    const sending = { id: Bun.randomUUIDv7("base64url"), turn: server.turnAt("commit"), holder: leases.holder }
     return leases.write(async () => {
+      const releasing = commit.release && leases.claims.releasing(commit.release.run, commit.release.leases)
+      const { text, values, leftOut } = commitStatement(commit, { ...sending, releasing })
       const [row] = await server.send<{ places: number[] }>(text, values)
-      if (commit.release) leases.released(commit.release.run, commit.release.leases)
+      if (releasing) leases.claims.released(releasing)
       return leftOut(row!.places)
     })
   }

@@ -1,6 +1,6 @@
-import { columnOf, columnsOf, RECORD_TABLES, RESULT_FIELDS, TABLES } from "@further/catalog-sql"
+import { columnOf, columnsOf, RECORD_TABLES, RESULT_FIELDS, type Releasing, TABLES } from "@further/catalog-sql"
 import type { Commit, LogicKey, Records, ResultRow } from "@further/memo"
-import { arrayOf, escaped } from "./text.ts"
+import { arrayOf } from "./text.ts"
 
 /** The type of each field that is not text. */
 const TYPES: Readonly<Record<string, string>> = Object.fromEntries([
@@ -23,6 +23,14 @@ export const NOW = "floor(extract(epoch from clock_timestamp()) * 1000)"
 /** Every write waits for the turn, so rows get their `seq` in the order of commits, and two commits cannot deadlock. */
 const IN_TURN = "where (select true from turn)"
 
+export interface Sending {
+  /** The same for each attempt at one commit. */
+  readonly id: string
+  readonly turn: string
+  readonly holder: string
+  readonly releasing: Releasing | undefined
+}
+
 export interface CommitStatement {
   readonly text: string
   readonly values: readonly unknown[]
@@ -34,7 +42,8 @@ export interface CommitStatement {
  * A commit as one statement with a short answer. The server then holds the turn only while it works, and never while it
  * waits for a client whose thread is blocked.
  */
-export function commitStatement(commit: Commit, turn: string, holder: string): CommitStatement {
+export function commitStatement(commit: Commit, sending: Sending): CommitStatement {
+  const { turn, holder, releasing } = sending
   const values: unknown[] = []
   const bind = (value: unknown) => `$${values.push(value)}`
   const steps = [`turn as materialized (select pg_advisory_xact_lock(${turn}))`]
@@ -56,7 +65,7 @@ export function commitStatement(commit: Commit, turn: string, holder: string): C
     if (!commit[table]?.length) continue
     const { onConflict } = TABLES[table]
     const fields = onConflict ? TABLES[table].fields : [...TABLES[table].fields, "receipt"]
-    const source = recordset(fields, rowsOf(commit, table, holder))
+    const source = recordset(fields, rowsOf(commit, table, sending))
     steps.push(`new_${table} as (${insert(table, fields, source, onConflict || "on conflict (receipt) do nothing")})`)
   }
 
@@ -91,13 +100,15 @@ export function commitStatement(commit: Commit, turn: string, holder: string): C
       `replaced as (${insert("results", RESULT_FIELDS, recordset(RESULT_FIELDS, [...replacements.values()]), REPLACE)})`,
     )
 
-  if (commit.release?.leases.length) {
-    const [me, run] = [`${bind(holder)}::bigint`, `${bind(escaped(commit.release.run))}::text`]
-    steps.push(`released as materialized (select unnest(${array(commit.release.leases)}))`)
-    steps.push(`gone as (delete from claims ${IN_TURN} and holder = ${me} and run = ${run}
-      and (select bool_or(lease in (table released)) from unnest(leases) lease) returning leases)`)
-    steps.push(`kept as (insert into claims select ${me}, ${run}, array_agg(lease)
-      from (select unnest(leases) from gone except table released) rest (lease) having count(*) > 0)`)
+  if (releasing?.gone.length) {
+    const me = `${bind(holder)}::bigint`
+    const serials = array(
+      releasing.gone.map(({ serial }) => serial),
+      "integer",
+    )
+    steps.push(`gone as (delete from claims ${IN_TURN} and holder = ${me} and serial = any (${serials}))`)
+    const { left } = releasing
+    if (left) steps.push(`kept as (insert into claims values (${me}, ${bind(left.serial)}, ${array(left.leases)}))`)
   }
 
   return {
@@ -108,7 +119,7 @@ export function commitStatement(commit: Commit, turn: string, holder: string): C
 }
 
 /** A table's rows with the columns that only this store has, and each identity once. */
-function rowsOf(commit: Commit, table: keyof Records, holder: string): readonly object[] {
+function rowsOf(commit: Commit, table: keyof Records, { holder, id }: Sending): readonly object[] {
   const lastOfEach = <Row>(rows: readonly Row[], identity: (row: Row) => string) => [
     ...new Map(rows.map((row) => [identity(row), row])).values(),
   ]
@@ -116,7 +127,7 @@ function rowsOf(commit: Commit, table: keyof Records, holder: string): readonly 
     case "definitions":
       return commit.definitions!
     case "runs":
-      return lastOfEach(commit.runs!, ({ id }) => id).map((run) => ({ ...run, holder }))
+      return lastOfEach(commit.runs!, (run) => run.id).map((run) => ({ ...run, holder }))
     case "pins":
       return lastOfEach(commit.pins!, ({ key }) => key)
     case "sightings":
@@ -124,6 +135,6 @@ function rowsOf(commit: Commit, table: keyof Records, holder: string): readonly 
         (span) => ({ ...span[0], lastSeen: span.reduce((last, { lastSeen }) => Math.max(last, lastSeen), -Infinity) }),
       )
     default:
-      return commit[table]!.map((row) => ({ ...row, receipt: Bun.randomUUIDv7("base64url") }))
+      return commit[table]!.map((row, index) => ({ ...row, receipt: `${id} ${index}` }))
   }
 }

@@ -1,5 +1,6 @@
+import { type Claim, Claims } from "@further/catalog-sql"
 import type { Server } from "./server.ts"
-import { escaped } from "./text.ts"
+import { arrayOf } from "./text.ts"
 
 /**
  * The leases of one open catalog, and the order of its writes. Its rows in `claims` count while its connection holds a
@@ -7,8 +8,9 @@ import { escaped } from "./text.ts"
  */
 export class Leases {
   readonly holder: string = String(crypto.getRandomValues(new BigUint64Array(1))[0]! >> 1n)
-  private readonly held = new Map<string, Set<string>>()
-  /** Whether the server has our lock, and exactly the leases in `held`. */
+  /** Changed only in the order of the writes. */
+  readonly claims: Claims = new Claims()
+  /** Whether the server has our lock, and exactly the rows in `claims`. */
   private state: "unused" | "restoring" | "held" | "lost" | "closed" = "unused"
   private queue: Promise<unknown> = Promise.resolve()
 
@@ -27,22 +29,20 @@ export class Leases {
   }
 
   claim(run: string, leases: readonly string[]): Promise<string[]> {
-    return this.write(() => this.take(run, [...new Set(leases)]))
-  }
-
-  released(run: string, leases: readonly string[]): void {
-    const held = this.held.get(run)
-    for (const lease of leases) held?.delete(lease)
-    if (held?.size === 0) this.held.delete(run)
+    return this.write(async () => {
+      const { busy, wanted } = this.claims.sort(run, leases)
+      return wanted.length === 0 ? busy : busy.concat(await this.take(run, wanted))
+    })
   }
 
   async releaseAll(run: string): Promise<void> {
-    await this.queue
-    if (!this.held.delete(run)) return
+    const dropping = this.queue.then(() => this.claims.dropAll(run))
+    this.queue = dropping
+    const serials = (await dropping).map(({ serial }) => serial)
+    if (serials.length === 0) return
     try {
-      await this.write(() =>
-        this.server.send("delete from claims where holder = $1 and run = $2", [this.holder, escaped(run)]),
-      )
+      const text = "delete from claims where holder = $1 and serial = any ($2::integer[])"
+      await this.write(() => this.server.send(text, [this.holder, serials]))
     } catch {
       // The next write puts the server right. Until then a lost connection has freed them anyway.
       if (this.state !== "closed") this.state = "lost"
@@ -70,14 +70,15 @@ export class Leases {
     if (wasHeld) await this.server.sql.unsafe("select pg_advisory_unlock_all()").catch(() => {})
   }
 
-  private async take(run: string, leases: readonly string[]): Promise<string[]> {
-    const text = `select claim(${this.server.turnAt("claim")}, $1, $2, $3) as places`
-    const [row] = await this.server.send<{ places: number[] }>(text, [this.holder, escaped(run), leases.map(escaped)])
-    const busy = row!.places.map((place) => leases[place - 1]!)
-    const held = this.held.getOrInsertComputed(run, () => new Set())
-    for (const lease of leases) held.add(lease)
-    this.released(run, busy)
-    return busy
+  /** Returns the leases that other holders have. */
+  private async take(run: string, leases: readonly string[], replacing: readonly Claim[] = []): Promise<string[]> {
+    const claim = this.claims.draft(run, leases)
+    const text = `select claim(${this.server.turnAt("claim")}, $1, $2, $3::text::text[]) as places`
+    const [row] = await this.server.send<{ places: number[] }>(text, [this.holder, claim.serial, arrayOf(leases)])
+    const busy = new Set(row!.places.map((place) => leases[place - 1]!))
+    const left = busy.size === 0 ? claim : { ...claim, leases: leases.filter((lease) => !busy.has(lease)) }
+    this.claims.released({ gone: replacing, left })
+    return [...busy]
   }
 
   private async restore(): Promise<void> {
@@ -86,7 +87,12 @@ export class Leases {
     // The lock is shared, so that a connection of ours which the server has not yet found dead is not in the way.
     const text = "with gone as (delete from claims where holder = $1) select pg_advisory_lock_shared($1)"
     await this.server.send(text, [this.holder])
-    for (const [run, leases] of [...this.held]) await this.take(run, [...leases])
+    for (const [run, claims] of Map.groupBy(this.claims.all(), ({ run }) => run))
+      await this.take(
+        run,
+        claims.flatMap(({ leases }) => leases),
+        claims,
+      )
     if (this.state === "restoring") this.state = "held"
   }
 }

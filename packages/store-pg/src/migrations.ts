@@ -54,8 +54,9 @@ create table pins (
 );
 
 -- No lease outlives the server, so claims need not wait for the disk.
-create unlogged table claims (holder bigint not null, run text not null, leases text[] collate "C" not null);
-create index claims_holder on claims (holder, run);
+create unlogged table claims (
+  holder bigint not null, serial integer not null, leases text[] collate "C" not null, primary key (holder, serial)
+);
 alter table claims alter leases set storage external;
 
 create view holders as
@@ -63,8 +64,8 @@ create view holders as
   where locktype = 'advisory' and objsubid = 1 and granted
     and database = (select oid from pg_database where datname = current_database());
 
--- Takes those leases of "wanted" that no other live run holds, and returns the places of the rest.
-create function claim(turn_a integer, turn_b integer, me bigint, my_run text, wanted text[]) returns integer[]
+-- Takes those leases of "wanted" that no other live holder holds, and returns the places of the rest.
+create function claim(turn_a integer, turn_b integer, me bigint, my_serial integer, wanted text[]) returns integer[]
 language plpgsql as $$
 declare
   rivals bigint[];
@@ -72,15 +73,11 @@ declare
   places integer[] := '{}';
 begin
   perform pg_advisory_lock_shared(me), pg_advisory_xact_lock(turn_a, turn_b);
-  -- Ranges, so that a run's own rows, which may be thousands, are not read.
-  rivals := array(
-    select holder from claims where holder < me union select holder from claims where holder > me
-    union select me from claims where holder = me and run < my_run union select me from claims where holder = me and run > my_run);
+  -- Ranges, so that our own rows, which may be thousands, are not read.
+  rivals := array(select holder from claims where holder < me union select holder from claims where holder > me);
   if cardinality(rivals) > 0 then
     delete from claims where holder = any (array(select unnest(rivals) except select holder from holders));
-    held := array(
-      select unnest(leases) from claims where holder = any (rivals) and (holder, run) <> (me, my_run)
-      intersect select unnest(wanted));
+    held := array(select unnest(leases) from claims where holder = any (rivals) intersect select unnest(wanted));
   end if;
   if cardinality(held) > 0 then
     -- Planned with its values, "any" hashes them; a kept plan would compare each with each.
@@ -88,7 +85,7 @@ begin
       from unnest($1) with ordinality asked (lease, place)' into places, wanted using wanted, held;
   end if;
   if cardinality(wanted) > 0 then
-    insert into claims values (me, my_run, wanted);
+    insert into claims values (me, my_serial, wanted);
   end if;
   return places;
 end $$;

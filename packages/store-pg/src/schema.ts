@@ -8,6 +8,7 @@ import {
   index,
   integer,
   pgTable,
+  primaryKey,
   text,
   uniqueIndex,
 } from "drizzle-orm/pg-core"
@@ -152,8 +153,8 @@ export const claims = pgTable(
   "claims",
   {
     holder: bigint("holder", { mode: "bigint" }).notNull(),
-    run: required("run"),
+    serial: whole("serial"),
     leases: text("leases").array().notNull(),
   },
-  (table) => [index("claims_holder").on(table.holder, table.run)],
+  (table) => [primaryKey({ columns: [table.holder, table.serial] })],
 )

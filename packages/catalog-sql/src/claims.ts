@@ -5,13 +5,18 @@ export interface Claim {
   readonly leases: readonly string[]
 }
 
+/** The rows that go when a run gives up some leases, and the row that holds what is left of them. */
+export interface Releasing {
+  readonly gone: readonly Claim[]
+  readonly left: Claim | undefined
+}
+
 /**
  * An open catalog's account of leases. A row holds a whole batch, so that a sweep writes a few rows and not one for each
  * instance. Every change is worked out first, and applied once the database has taken it.
  */
 export class Claims {
   private readonly ours = new Map<string, Claim>()
-  private readonly theirs = new Map<string, ReadonlySet<string>>()
   private serial = 0
 
   /** Sorts leases into those that another run of this catalog holds, and those that none of its runs does. */
@@ -26,19 +31,6 @@ export class Claims {
     return { busy, wanted }
   }
 
-  /** Those of `leases` that are in the rows of other holders. `load` is asked only for rows not seen before. */
-  heldAmong(leases: readonly string[], rows: readonly string[], load: (row: string) => string[]): Set<string> {
-    const present = new Set(rows)
-    for (const row of this.theirs.keys()) if (!present.has(row)) this.theirs.delete(row)
-    const held = new Set<string>()
-    const wanted = new Set(rows.length === 0 ? [] : leases)
-    for (const row of rows) {
-      for (const lease of wanted.intersection(this.theirs.getOrInsertComputed(row, () => new Set(load(row)))))
-        held.add(lease)
-    }
-    return held
-  }
-
   draft(run: string, leases: readonly string[]): Claim {
     return { serial: ++this.serial, run, leases }
   }
@@ -47,12 +39,12 @@ export class Claims {
     for (const lease of claim.leases) this.ours.set(lease, claim)
   }
 
-  drop(claim: Claim): void {
-    for (const lease of claim.leases) this.ours.delete(lease)
+  released({ gone, left }: Releasing): void {
+    for (const claim of gone) for (const lease of claim.leases) this.ours.delete(lease)
+    if (left) this.add(left)
   }
 
-  /** The rows that go when a run gives up these leases, and the row that holds what is left of them. */
-  releasing(run: string, leases: readonly string[]): { gone: Claim[]; left: Claim | undefined } {
+  releasing(run: string, leases: readonly string[]): Releasing {
     const touched = new Set<Claim>()
     for (const lease of leases) {
       const claim = this.ours.get(lease)
@@ -64,7 +56,14 @@ export class Claims {
     return { gone, left: left.length === 0 ? undefined : this.draft(run, left) }
   }
 
-  of(run: string): Claim[] {
-    return [...new Set(this.ours.values())].filter((claim) => claim.run === run)
+  all(): Claim[] {
+    return [...new Set(this.ours.values())]
+  }
+
+  /** Forgets a run's claims at once, and returns them. */
+  dropAll(run: string): Claim[] {
+    const gone = this.all().filter((claim) => claim.run === run)
+    this.released({ gone, left: undefined })
+    return gone
   }
 }
