@@ -193,3 +193,17 @@ test("further watch starts on broken code, prints each outcome, and ends on Ctrl
   expect(readFileSync(space.path("err"), "utf8")).toMatch(/error: cannot load.*changed: lib\/factor.ts.*2 computed/s)
   expect((await space.further("watch")).stderr).toContain("name a cell first")
 })
+
+test("set creates a missing params file, in YAML or JSON, and text stays text", async () => {
+  const source = `const echo = cell({ name: "echo", specs: { id: z.string().default("none") }, make: ({ specs }) => ({ value: specs.id }) })`
+  using space = new Workspace({ "further.config.ts": configOf(source, "echo") })
+  for (const [name, text] of [
+    ["params.yaml", 'id: "007"\n'],
+    ["params.json", '{\n  "id": "007"\n}\n'],
+  ]) {
+    await using watching = watch("echo", { config: space.dir, params: space.path(name) })
+    expect(await watching.set({ id: "007" })).toSatisfy(gives("007"))
+    expect(readFileSync(space.path(name), "utf8")).toBe(text)
+    expect(await watching.set({ id: undefined })).toSatisfy(gives("none"))
+  }
+})

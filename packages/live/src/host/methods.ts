@@ -6,10 +6,10 @@ import { openSession, type Session } from "@further/session"
 import { sqlHistory } from "@further/sql"
 import { storeFs } from "@further/store-fs"
 import type { Call } from "../call.ts"
-import type { CellJson, InstanceQuery, Rows, Values } from "../types.ts"
+import type { CellJson, GraphNode, InstanceQuery, Rows, Values } from "../types.ts"
 import { type Download, download, preview } from "./contributions.ts"
 import { resultDetail, runDetail, runs, storedResults } from "./history.ts"
-import { cellJson, PlanView } from "./plan-view.ts"
+import { cellJson, type Moment, PlanViews } from "./plan-view.ts"
 import type { Reply } from "./protocol.ts"
 import { Runner } from "./runner.ts"
 import { checkValues } from "./specs.ts"
@@ -21,7 +21,7 @@ const MOST_CHARACTERS = 8_000_000
 export class Methods {
   #session!: Session
   #runner!: Runner
-  #view: { readonly stamp: string; readonly view: Promise<PlanView> } | undefined
+  #views!: PlanViews
   readonly #send: (reply: Reply) => void
 
   constructor(send: (reply: Reply) => void) {
@@ -33,6 +33,7 @@ export class Methods {
     const plugins = sqlDir === undefined ? [] : [sqlHistory({ cacheDir: sqlDir })]
     const session = await openSession({ config, plugins, onEvent: () => {} }, [storeFs(), execLocal(), sqlHistory()])
     this.#session = session
+    this.#views = new PlanViews(session)
     this.#runner = new Runner(session, (note) => this.#send({ note }))
     const inits = session.definition.projects.flatMap(({ project: { site, inits = "project_inits.yaml" } }) =>
       typeof inits === "string" ? resolve(dirname(definingFile(site) ?? config), inits) : [],
@@ -74,12 +75,12 @@ export class Methods {
     return this.#session.definition.cells.map(cellJson)
   }
 
-  async graph(call: Call, stamp: string): Promise<ReturnType<PlanView["graph"]>> {
-    return (await this.#viewOf(call, stamp)).graph()
+  async graph(call: Call, moment: Moment): Promise<GraphNode[]> {
+    return (await this.#views.at(call, moment)).graph()
   }
 
-  async instances(call: Call, stamp: string, cell: string, query: InstanceQuery) {
-    return (await this.#viewOf(call, stamp)).instances(cell, query)
+  async instances(call: Call, moment: Moment, cell: string, query: InstanceQuery) {
+    return (await this.#views.at(call, moment)).instances(cell, query)
   }
 
   results(cell: string | undefined, limit: number, before: number | undefined) {
@@ -133,10 +134,5 @@ export class Methods {
     } finally {
       clearInterval(guard)
     }
-  }
-
-  #viewOf(call: Call, stamp: string): Promise<PlanView> {
-    if (this.#view?.stamp !== stamp) this.#view = { stamp, view: PlanView.of(this.#session, call) }
-    return this.#view.view
   }
 }

@@ -13,8 +13,37 @@ export function cellJson({ label, cell, requires }: CellNode): CellJson {
   }
 }
 
+/** While a run is under way, a plan serves for at least this many milliseconds. */
+const SHORTEST_LIFE = 2000
+/** And for this many times as long as it took to make, so that looking does not slow a large run. */
+const LIFE_PER_COST = 10
+
+/** Where the watch stands. */
+export interface Moment {
+  readonly revision: number
+  readonly running: boolean
+}
+
+/** Keeps the latest plan for as long as it is good enough. */
+export class PlanViews {
+  private last: (Moment & { readonly view: Promise<PlanView>; expires: number }) | undefined
+
+  constructor(private readonly session: Session) {}
+
+  at(call: Call, { revision, running }: Moment): Promise<PlanView> {
+    const [last, start] = [this.last, performance.now()]
+    if (last?.revision === revision && last.running === running && start < last.expires) return last.view
+    const view = PlanView.of(this.session, call).finally(() => {
+      if (running) next.expires = start + Math.max(SHORTEST_LIFE, LIFE_PER_COST * (performance.now() - start))
+    })
+    const next = { revision, running, view, expires: Number.POSITIVE_INFINITY }
+    this.last = next
+    return view
+  }
+}
+
 /** The instances of one call as the store now has them, cell by cell. */
-export class PlanView {
+class PlanView {
   private readonly byCell: Map<string, PlannedInstance[]>
   private readonly tables = new Map<string, InstancePage>()
   private sorted: { readonly by: string; readonly rows: readonly Instance[] } | undefined

@@ -8,9 +8,6 @@ import type { Exposure } from "./exposure.ts"
 import { fileHeaders, found, Refusal } from "./responses.ts"
 import type { GuardedSql } from "./sql.ts"
 
-/** While a run is under way, how old the graph may be, in milliseconds. */
-const REPLAN = 2000
-
 export interface Context {
   readonly loop: Loop
   readonly exposure: Exposure
@@ -23,14 +20,14 @@ export interface Context {
 interface Asked {
   /** What the path has for each `*`. */
   readonly parts: readonly string[]
-  readonly query: URLSearchParams
+  readonly query: URL["searchParams"]
   body(): Promise<unknown>
 }
 
 /** By method and path. Each gives JSON, or a whole response. */
 export type Routes = Readonly<Record<string, (asked: Asked) => unknown>>
 
-function whole(query: URLSearchParams, name: string, most = Number.MAX_SAFE_INTEGER): number | undefined {
+function whole(query: URL["searchParams"], name: string, most = Number.MAX_SAFE_INTEGER): number | undefined {
   const text = query.get(name)
   if (text === null) return undefined
   if (/^\d+$/.test(text) && Number(text) <= most) return Number(text)
@@ -44,8 +41,7 @@ function fieldsOf(body: unknown): Values {
 
 export function routesOf({ loop, exposure, sql, tempDir, fixed }: Context): Routes {
   const reader = () => loop.reader.get()
-  /** A plan serves until this changes. */
-  const stamp = () => `${loop.state.revision} ${loop.state.status === "running" && Math.floor(Date.now() / REPLAN)}`
+  const moment = () => ({ revision: loop.state.revision, running: loop.state.status === "running" })
   /** A GET shows every PUT before it. */
   const current = () => loop.describes(loop.state.revision).then(() => exposure)
   const set = async (values: Values) => {
@@ -71,11 +67,11 @@ export function routesOf({ loop, exposure, sql, tempDir, fixed }: Context): Rout
       return { revision: loop.choose(found(cell, `cell ${JSON.stringify(name)}`).name) }
     },
     "GET graph": async () => {
-      if (loop.call.cell !== undefined) return (await reader()).ask("graph", loop.rooted(), stamp())
+      if (loop.call.cell !== undefined) return (await reader()).ask("graph", loop.rooted(), moment())
       return (await (await reader()).ask("cells")).map((cell) => ({ ...cell, instances: 0, stored: 0 }))
     },
     "GET graph/*": async ({ parts: [cell], query }) =>
-      (await reader()).ask("instances", loop.rooted(), stamp(), cell!, {
+      (await reader()).ask("instances", loop.rooted(), moment(), cell!, {
         offset: whole(query, "offset"),
         limit: whole(query, "limit", 5000),
         sort: query.get("sort") ?? undefined,

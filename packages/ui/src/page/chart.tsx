@@ -36,7 +36,9 @@ export function Chart({
     across,
     room,
   )
-  const groups = [...Map.groupBy(points, ({ series }) => series)]
+  const groups = [...Map.groupBy(points, ({ series }) => series)].sort(([a], [b]) =>
+    a.localeCompare(b, "en", { numeric: true }),
+  )
   const coloured = groups.length <= COLOURS
   const lines = coloured && continuous && groups.every(([, own]) => new Set(own.map(({ x }) => x)).size === own.length)
 

@@ -5,6 +5,7 @@ export const count = (number: number): string => number.toLocaleString("en-US")
 export const shortName = (cell: string): string => cell.slice(cell.indexOf(".") + 1)
 
 export function duration(milliseconds: number): string {
+  if (milliseconds < 0.1) return "< 0.1 ms"
   if (milliseconds < 1000) return `${milliseconds < 10 ? +milliseconds.toFixed(1) : Math.round(milliseconds)} ms`
   if (milliseconds < 60_000) return `${(milliseconds / 1000).toFixed(1)} s`
   return milliseconds < 3_600_000

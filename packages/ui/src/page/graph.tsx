@@ -13,11 +13,11 @@ const DIRECTIONS: Record<string, [number, number]> = {
   ArrowDown: [0, 1],
 }
 /** Below this scale names cannot be read, so a large graph starts here and scrolls. */
-const LEGIBLE = 0.7
+const LEGIBLE = 0.5
 
 function phaseOf({ name, instances, stored }: GraphNode, { activity, status }: State) {
   const { running = 0, failed = 0, computed = 0, cached = 0 } = activity[name] ?? {}
-  const share = (part: number, word: string) => (instances > 1 ? `${count(part)} ${word}` : word)
+  const share = (part: number, word: string) => (instances > 1 && part !== instances ? `${count(part)} ${word}` : word)
   if (running > 0) return { phase: "running", text: instances > 1 ? `${count(computed + cached)} done` : "running" }
   if (failed > 0) return { phase: "failed", text: share(failed, "failed") }
   if (computed > 0) return { phase: "computed", text: share(computed, "computed") }
