@@ -176,6 +176,9 @@ test.each([
   [["run", "best", "--config", "nowhere.ts"], "there is no config at"],
   [["get", "clean"], "Its contributions: count, rows"],
   [["init"], "exists already"],
+  [["run", "fit", "k=1,2"], "for several values, use --vary"],
+  [["run", "best", "--write-lock", "project_inits.yaml"], "exists, and is not a lock file"],
+  [["get", "clean", "rows", "--out", "rows.xlsx"], "a table cannot be written as .xlsx"],
 ])("wrong usage exits with 2 and says what to do: %j", async (args, message) => {
   const { code, stdout, stderr } = await shared.further(...args)
   expect(stderr).toContain(message)

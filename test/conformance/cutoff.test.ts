@@ -134,7 +134,9 @@ test.each([1, 20_000])(
     expect(rig.lastRan()).toEqual([])
     expect(await hit.get("data")).toHaveLength(size)
     expect(rig.lastRan()).toEqual(["middle n=0", "source"])
-    expect(rig.notices()[0]).toMatch(/test.middle n=0 is lost \(blob \w+ is missing\), so it is computed again/)
+    expect(rig.notices()[0]).toMatch(
+      /test.middle n=0 is evicted or lost \(blob \w+ is missing\), so it is computed again/,
+    )
     await loseAllBlobs(rig)
     await rig.sweep(middle, { specs: { n: vary([1, 2, 3]) }, jobs: 4 })
     expect(rig.lastRan().filter((ran) => ran === "source")).toHaveLength(1)
@@ -159,4 +161,43 @@ test("a result that is repaired after its call gives its new content", async () 
   state.next = 2
   expect(await hit.get("data")).toEqual([2])
   expect(await (await rig.call(top)).get("n")).toBe(2)
+})
+
+test.each(["top", "caller"])(
+  "a dropped dependency that comes back different leaves no old %s in the same call",
+  async (name) => {
+    const cells = unstable()
+    const both = cell({
+      name: "both",
+      specs: { i: z.number() },
+      requires: { middle: cells.middle, above: cells[name] },
+      make: async ({ deps }) => ({ seen: [(await deps.middle.get("data"))[0], await deps.above.get("n")] }),
+    })
+    await using rig = await rigOf({ cells: [both] })
+    await rig.call(both, { specs: { i: 0 } })
+    await rig.session.write(async ({ catalog }) => {
+      const rows = (await catalog.scan({ limit: 9 })).filter((row) => /source|middle/.test(row.cell))
+      await catalog.remove({ results: rows.map(({ key }) => key) })
+    })
+    cells.state.next = 2
+    expect(await (await rig.call(both, { specs: { i: 1 } })).get("seen")).toEqual([2, 2])
+  },
+)
+
+test("a forced increment drops those after it only if it comes out different", async () => {
+  const state = { step: 1 }
+  const steady = { logicVersion: "1", onCodeChange: "ignore" }
+  const sum = incrementing({
+    name: "sum",
+    ...steady,
+    initial: () => ({ n: 0 }),
+    make: ({ previous }) => ({ n: previous.n + state.step }),
+  })
+  await using rig = await rigOf({ cells: [sum] })
+  await rig.call(sum, { increments: 5 })
+  await rig.call(sum, { increments: 2, force: sum })
+  expect((await rig.run(sum, { increments: 5 })).computed).toBe(0)
+  state.step = 10
+  await rig.call(sum, { increments: 2, force: sum })
+  expect([await (await rig.call(sum, { increments: 5 })).get("n"), rig.lastRan().length]).toEqual([50, 3])
 })

@@ -1,4 +1,4 @@
-import type { Duration, Fields, InputOf, ValuesOf } from "@further/params"
+import { captureSite, type Duration, type Fields, type InputOf, type ValuesOf } from "@further/params"
 import type { Callable, Calls, Deps, NoUnknownNames, Requires } from "./calls.ts"
 import type { Contributions, Loaded } from "./contributions.ts"
 import type { Freshness, Increments } from "./instructions.ts"
@@ -159,16 +159,6 @@ export interface Cell<Input = unknown, Specs = unknown, Made = unknown>
 
 /** The specs and opts that a caller may give, before defaults and transforms. */
 export type InputsOf<F> = { [Name in keyof F]: InputOf<F[Name]> }
-
-/** The stack at this call, whole: a factory's callers decide what its cell captures. */
-export function captureSite(): Error {
-  const limit = Error.stackTraceLimit
-  Error.stackTraceLimit = 64
-  // The time tells a file that was edited after it loaded from one written just before.
-  const site = Object.assign(new Error(), { definedAt: Date.now() })
-  Error.stackTraceLimit = limit
-  return site
-}
 
 /** For authors of new kinds of cell: makes one from untyped options. They are checked when a session opens. */
 export function defineCell<Input, Specs, Made>(options: object, traits: Traits = {}): Cell<Input, Specs, Made> {

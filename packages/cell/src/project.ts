@@ -1,5 +1,5 @@
-import type { Codec, Fields } from "@further/params"
-import { type Cell, type Container, captureSite, type OnCodeChange } from "./cell.ts"
+import { type Codec, captureSite, type Fields } from "@further/params"
+import type { Cell, Container, OnCodeChange } from "./cell.ts"
 import type { Freshness, Increments } from "./instructions.ts"
 
 type Values = Readonly<Record<string, unknown>>

@@ -1,7 +1,15 @@
-import type * as Semver from "semver"
+/** The part of semver that is used here. Its own types are a separate package, which users would have to install. */
+interface Semver {
+  coerce(version: string, options: { includePrerelease: boolean }): Parsed | null
+  validRange(range: string): string | null
+  satisfies(version: Parsed, range: string): boolean
+}
+interface Parsed {
+  compare(other: Parsed): number
+}
 
 // Loaded on first need, since most graphs pin no version.
-const semver = (): typeof Semver => require("semver")
+const semver = (): Semver => require("semver")
 
 const VERSION = /^\d+(\.\d+){0,2}(-[\w.-]+)?(\+[\w.-]+)?$/
 

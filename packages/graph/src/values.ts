@@ -161,8 +161,17 @@ function refusal(
   const origin = binding?.source.origin ?? "its caller's `calls`"
   return new FurtherError("usage", {
     message: `${cell.label} cannot take ${shown} for its ${subject} (from ${origin})`,
-    hint: issue,
+    hint: [issue, advice(kind?.kind === "text" ? kind.text : raw, issue)].filter(Boolean).join("\n"),
   })
+}
+
+/** What the user probably meant. */
+function advice(given: unknown, issue: string): string | undefined {
+  if (typeof given === "string" && /\bdate\b/i.test(issue)) return "write a date as 2026-03-01 or 2026-03-01T12:00"
+  if (typeof given === "string") return /,|\d\.\.-?\d/.test(given) ? "for several values, use --vary" : undefined
+  if (typeof given !== "object" || given === null) return undefined
+  if (Object.values(given).some(asKind)) return "vary(), dyn() and the like must be the whole value of a spec"
+  return Array.isArray(given) ? "for one instance a value, write vary([…])" : undefined
 }
 
 /** A path as it is spelt in a key: relative to the config's folder when it is inside, and with `/`. */

@@ -1,18 +1,19 @@
-import { type Codecs, decode, encode } from "@further/params"
+import { type Codecs, codecsIn, decode, encode } from "@further/params"
 
 // A data blob is canonical JSON. If the value holds binary arrays, a zero byte follows, and then each array's bytes
 // after its length as a little-endian uint64.
 
-export function encodeData(value: unknown, codecs: Codecs, what: string): Uint8Array[] {
+export function encodeData(value: unknown, codecs: Codecs, what: string): { chunks: Uint8Array[]; used: string[] } {
   const buffers: Uint8Array[] = []
-  const chunks: Uint8Array[] = [Buffer.from(encode(value, { codecs, what, buffers }))]
+  const text = encode(value, { codecs, what, buffers })
+  const chunks: Uint8Array[] = [Buffer.from(text)]
   if (buffers.length > 0) chunks.push(new Uint8Array(1))
   for (const buffer of buffers) {
     const length = Buffer.alloc(8)
     length.writeBigUInt64LE(BigInt(buffer.byteLength))
     chunks.push(length, buffer)
   }
-  return chunks
+  return { chunks, used: codecsIn(text) }
 }
 
 export function decodeData(bytes: Uint8Array, codecs: Codecs): unknown {

@@ -1,5 +1,5 @@
 import { chmodSync, copyFileSync, mkdirSync, readdirSync, realpathSync, type Stats, statSync } from "node:fs"
-import { basename, dirname, join } from "node:path"
+import { basename, dirname, join, resolve } from "node:path"
 import type { FolderSource, StoredFile, StoredFolder } from "@further/cell"
 import { FurtherError, suggest } from "@further/params"
 import type { Address, Content, SmallBlobs } from "./content.ts"
@@ -22,8 +22,10 @@ function expectOnDisk(path: string, kind: "file" | "folder", what: string): Stat
   const stats = statSync(path, { throwIfNoEntry: false })
   if (kind === "file" ? stats?.isFile() : stats?.isDirectory()) return stats!
   throw new FurtherError("usage", {
-    message: `${what} names ${path}, which ${stats ? `is not a ${kind}` : "does not exist"}`,
-    hint: stats ? "use file() for a regular file and folder() for a folder" : `write the ${kind} before make returns`,
+    message: `${what} names ${resolve(path)}, which ${stats ? `is not a ${kind}` : "does not exist"}`,
+    hint: stats
+      ? "use file() for a regular file and folder() for a folder"
+      : `write the ${kind} before make returns; a relative path starts at the working folder`,
   })
 }
 

@@ -78,6 +78,8 @@ export interface BlobRef {
   readonly type: BlobType
   readonly hash: ContentHash
   readonly bytes: number
+  /** For data: the codecs that it uses, as `name@version`. */
+  readonly codecs?: readonly string[]
   /** For a file: the end of its name, such as `.csv`. */
   readonly extension?: string
   readonly executable?: true

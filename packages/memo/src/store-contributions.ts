@@ -69,5 +69,6 @@ async function storeBlob(
   if (wrapped?.kind === "file") return storeFile(content, wrapped.content, small, scratch, what)
   if (wrapped?.kind === "folder") return storeFolder(content, wrapped.content, small, scratch, what)
   if (isTable(value)) return { type: "table", ...(await content.write(encodeTable(value), small)) }
-  return { type: "data", ...(await content.write(encodeData(value, codecs, what), small)) }
+  const { chunks, used } = encodeData(value, codecs, what)
+  return { type: "data", ...(await content.write(chunks, small)), ...(used.length > 0 && { codecs: used }) }
 }

@@ -1,5 +1,5 @@
 import { binaryFrom } from "./binary.ts"
-import { type Codecs, NO_CODECS } from "./codec.ts"
+import { type Codecs, codecName, NO_CODECS } from "./codec.ts"
 
 export interface DecodeOptions {
   readonly codecs?: Codecs
@@ -49,7 +49,7 @@ function reviveTag(tag: string, body: unknown, options: DecodeOptions): unknown 
       return reviveFields(body as Record<string, unknown>, options)
     case "codec": {
       const [name, data] = body as [string, unknown]
-      return (options.codecs ?? NO_CODECS).named(name).decode(revive(data, options))
+      return (options.codecs ?? NO_CODECS).named(codecName(name)).decode(revive(data, options))
     }
     default:
       return binaryFrom(tag, typeof body === "number" ? options.buffers![body]! : Uint8Array.fromBase64(body as string))

@@ -102,8 +102,9 @@ class Encoder {
       const { buffers } = this.options
       return `{"$${tag}":${buffers ? buffers.push(bytes) - 1 : `"${bytes.toBase64()}"`}}`
     }
-    const codec = (this.options.codecs ?? NO_CODECS).matching(value)
-    if (codec) return `{"$codec":[${JSON.stringify(codec.name)},${this.write(codec.encode(value))}]}`
+    const { codecs = NO_CODECS } = this.options
+    const codec = codecs.matching(value)
+    if (codec) return `{"$codec":[${JSON.stringify(codecs.storedAs(codec))},${this.write(codec.encode(value))}]}`
     throw new Refusal(`an instance of ${value.constructor?.name || "a class"}`, hintFor(value))
   }
 

@@ -1,4 +1,4 @@
-export { type Codec, type Codecs, codec, codecsOf, NO_CODECS } from "./codec.ts"
+export { type Codec, type Codecs, codec, codecName, codecsIn, codecsOf, NO_CODECS } from "./codec.ts"
 export { decode } from "./decode.ts"
 export { type Duration, readDuration } from "./duration.ts"
 export { encode } from "./encode.ts"
@@ -41,4 +41,5 @@ export {
   sessionSpec,
 } from "./scopes.ts"
 export { decodeForDisplay, showInstance, showSpecs, showValue } from "./show.ts"
+export { captureSite } from "./site.ts"
 export { readDate } from "./text.ts"

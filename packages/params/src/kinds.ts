@@ -7,6 +7,10 @@ class Marker {
   get [KIND](): true {
     return true
   }
+
+  [Bun.inspect.custom](this: { kind: string }): string {
+    return `${this.kind}(…)`
+  }
 }
 
 function marker<const Fields extends { readonly kind: string }>(fields: Fields): Fields {

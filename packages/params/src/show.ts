@@ -1,7 +1,8 @@
+import { NO_CODECS } from "./codec.ts"
 import { decode } from "./decode.ts"
 
 const ANY_CODEC = {
-  matching: () => undefined,
+  ...NO_CODECS,
   named: (name: string) => ({ name, is: () => false, encode: String, decode: (data: unknown) => ({ [name]: data }) }),
 }
 

@@ -4,8 +4,9 @@ import type { Cell, Container, OnCodeChange } from "@further/cell"
 import { definingFile, type Fingerprint, fingerprints } from "@further/fingerprint"
 import type { CellNode, DefinitionGraph } from "@further/graph"
 import { sha256 } from "@further/memo"
-import { type Codecs, encode, FurtherError } from "@further/params"
+import { type Codec, encode, FurtherError } from "@further/params"
 import type { Config } from "./config.ts"
+import type { Trust } from "./trust.ts"
 
 /** What identifies a cell's code as it is loaded. */
 export interface Code {
@@ -25,7 +26,7 @@ export function containerOf({ cell, project }: CellNode): Container | undefined 
 
 /** Finds each cell's fingerprint and library versions, once a session. */
 export class CodeReader {
-  private readonly prints = new WeakMap<Cell, Fingerprint>()
+  private readonly prints = new WeakMap<Cell | Codec, Fingerprint>()
   private readonly versions = new Map<string, string>()
   private readonly known = new WeakMap<CellNode, Code>()
   private started = false
@@ -34,7 +35,7 @@ export class CodeReader {
     private readonly config: Config,
     private readonly definition: DefinitionGraph,
     private readonly folders: { readonly dir: string; readonly cacheDir: string },
-    private readonly codecs: Codecs,
+    private readonly trust: Trust,
   ) {}
 
   /** Fingerprints these cells. The first call takes in all listed ones, before their files have time to change. */
@@ -42,12 +43,26 @@ export class CodeReader {
     const wanted = this.started ? cells : [...this.definition.cells, ...cells]
     this.started = true
     const tracked = (node: CellNode) => node.cell.logicVersion === undefined || this.policyOf(node) !== "ignore"
-    const missing = [...new Set(wanted.filter(tracked).map(({ cell }) => cell))].filter(
-      (cell) => !this.prints.has(cell),
+    this.fingerprint(
+      [...new Set(wanted.filter(tracked).map(({ cell }) => cell)), ...this.trust.listed.values()],
+      readOnly,
+    )
+  }
+
+  /** Its own version, or else a short fingerprint. Planning may ask before `prepare`, to encode a spec. */
+  versionOfCodec(codec: Codec): string {
+    if (!this.prints.has(codec)) this.fingerprint([codec], true)
+    return codec.version ?? this.prints.get(codec)?.hash.slice(0, 16) ?? ""
+  }
+
+  private fingerprint(all: readonly (Cell | Codec)[], readOnly: boolean): void {
+    const missing = all.filter(
+      (one) => !this.prints.has(one) && one.site && ("make" in one || one.version === undefined),
     )
     if (missing.length === 0) return
-    const found = fingerprints(missing, { cacheDir: this.folders.cacheDir, readOnly })
-    for (const [index, cell] of missing.entries()) this.prints.set(cell, found[index]!)
+    const definitions = missing.map((one) => ("make" in one ? one : { site: one.site!, make: one.decode }))
+    const found = fingerprints(definitions, { cacheDir: this.folders.cacheDir, readOnly })
+    for (const [index, one] of missing.entries()) this.prints.set(one, found[index]!)
   }
 
   codeOf(node: CellNode): Code {
@@ -58,7 +73,7 @@ export class CodeReader {
       const extras: string[] = []
       if (cell.constants !== undefined && typeof cell.constants !== "function") {
         extras.push(
-          `"constants":${encode(cell.constants, { codecs: this.codecs, what: `the \`constants\` of ${label}` })}`,
+          `"constants":${encode(cell.constants, { codecs: this.trust.all, what: `the \`constants\` of ${label}` })}`,
         )
       }
       if (names.length > 0) extras.push(`"libraries":${encode(libraries)}`)

@@ -19,7 +19,7 @@ export interface Config {
   readonly jobs?: number
   /** How much there is of each scarce thing that cells name under `pools`, such as `{ gpu: 1, api: 4 }`. */
   readonly pools?: Readonly<Record<string, number>>
-  /** In `cluster-dag` and `prefect`, a static part of the graph with more nodes than this is a chapter. 20 by default. */
+  /** In `cluster-dag` and `prefect`, a static part of the graph with more nodes than this is a chapter. 20 by default; in `prefect`, 0. */
   readonly staticDagThreshold?: number
   readonly limits?: Partial<Limits>
   /** For cells and projects that do not say. `warn` by default. */

@@ -4,7 +4,7 @@ import { AbstractGraph, checkPlacement, DEFAULT_LIMITS, InstanceTree, type Limit
 import { encode, FurtherError, validate } from "@further/params"
 import { type CallOptions, checkOptions, mergeOptions, requestOf } from "./call-options.ts"
 import { type Call, Decisions } from "./engine/run.ts"
-import { readLockFile } from "./files/lock-file.ts"
+import { checkLockTarget, readLockFile } from "./files/lock-file.ts"
 import type { Services } from "./services.ts"
 
 export function limitsOf({ config }: Services): Limits {
@@ -20,6 +20,7 @@ export async function prepareCall(
   const { config, definition, trust, folders } = services
   checkOptions(layers.at(-1)!, false)
   const options = mergeOptions(layers)
+  if (options.writeLock !== undefined) checkLockTarget(resolve(options.writeLock))
   const request = await requestOf(root, layers, definition, trust.all)
   const seed = `${options.seed ?? Math.floor(Math.random() * 2 ** 48)}`
   const environment = {

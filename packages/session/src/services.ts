@@ -40,7 +40,7 @@ export class Services {
     readonly configPath: string | undefined,
   ) {
     this.definition = new DefinitionGraph(config.projects)
-    this.trust = new Trust({ ...config, plugins }, this.definition)
+    this.trust = new Trust({ ...config, plugins }, this.definition, (codec) => this.reader.versionOfCodec(codec))
     this.storeDir = resolve(dir, config.storeDir ?? ".further")
     const temp = () => (this.tempDir ??= makeTempDir(this.store && this.storeDir))
     this.folders = {
@@ -50,7 +50,7 @@ export class Services {
         return temp()
       },
     }
-    this.reader = new CodeReader(config, this.definition, this.folders, this.trust.all)
+    this.reader = new CodeReader(config, this.definition, this.folders, this.trust)
   }
 
   /** Aborts when the session closes. */

@@ -1,17 +1,29 @@
 import type { DefinitionGraph } from "@further/graph"
-import { type Codec, type Codecs, codecsOf, FurtherError, type Problem, suggest } from "@further/params"
+import { blobsOf, type ResultRow } from "@further/memo"
+import {
+  type Codec,
+  type Codecs,
+  codecName,
+  codecsIn,
+  codecsOf,
+  FurtherError,
+  type Problem,
+  suggest,
+} from "@further/params"
 import type { Config } from "./config.ts"
 
 /** The session's codecs, and which of them each project may run on loading a value. */
 export class Trust {
   /** For values that the session already holds, where loading is not in question. */
   readonly all: Codecs
+  readonly listed: ReadonlyMap<string, Codec>
   private readonly owners = new Map<string, string>()
   private readonly byProject = new Map<string, Codecs>()
 
   constructor(
     private readonly config: Config,
     definition: DefinitionGraph,
+    versionOf: (codec: Codec) => string,
   ) {
     const shared = [...(config.codecs ?? []), ...(config.plugins ?? []).flatMap((plugin) => plugin.codecs ?? [])]
     const byName = new Map<string, Codec>()
@@ -34,12 +46,23 @@ export class Trust {
       })
     }
     if (problems.length > 0) throw new FurtherError("definition", problems)
-    this.all = codecsOf([...byName.values()])
+    this.listed = byName
+    this.all = codecsOf([...byName.values()], versionOf)
+  }
+
+  /** Whether a result holds a value that another version of its codec stored. */
+  outdates(row: ResultRow): boolean {
+    if (this.listed.size === 0) return false
+    const used = [...codecsIn(row.recorded ?? ""), ...Object.values(blobsOf(row)).flatMap(({ codecs = [] }) => codecs)]
+    return used.some((stored) => {
+      const codec = this.listed.get(codecName(stored))
+      return codec !== undefined && this.all.storedAs(codec) !== stored
+    })
   }
 
   codecsOf(project: string): Codecs {
     return this.byProject.getOrInsertComputed(project, () => ({
-      matching: this.all.matching,
+      ...this.all,
       named: (name) => {
         const owner = this.owners.get(name) ?? project
         const listsIt = () =>

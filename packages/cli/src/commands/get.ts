@@ -41,6 +41,15 @@ Text and files come as they are, tables as CSV, and other data as JSON. A folder
     const { outcome, results } = await runCall(session, cell, options, signal)
     if (outcome !== "succeeded") return EXIT_CODE_OF[outcome]
 
+    const ending = extname(flags.out ?? "")
+    const isTables = results.some((result) =>
+      Object.entries(result.toJSON().blobs).some(([name, { type }]) => type === "table" && name === (wanted ?? name)),
+    )
+    if (isTables && !format && !["", ".txt"].includes(ending))
+      throw usageError(
+        `a table cannot be written as ${ending}`,
+        `end the name in one of ${FORMATS.join(", ")}, or give --format`,
+      )
     if (results.length === 1 && Object.keys(results[0]!.axes).length === 0) {
       return deliver(await contentOf(results[0]!, wanted, format, asked !== undefined, session), flags.out, flags.json)
     }

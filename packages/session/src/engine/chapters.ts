@@ -9,8 +9,6 @@ import { rowOf } from "./rows.ts"
 import type { Task, Waiter } from "./task.ts"
 import { identify } from "./task-keys.ts"
 
-const USUAL_THRESHOLD = 20
-
 /**
  * Hands static parts of the graph to an executor in bulk. Ready tasks that ask together start a chapter, which takes in
  * all above them that waits for nothing else. Its keys are claimed and looked up in one batch each.
@@ -73,7 +71,7 @@ export class Chapters {
           candidates.push(above)
       }
     }
-    if (candidates.length <= (run.services.config.staticDagThreshold ?? USUAL_THRESHOLD)) return
+    if (candidates.length <= run.placement.threshold) return
 
     // Workers read what this run has made from the store.
     await run.committer.flush()
@@ -109,7 +107,8 @@ export class Chapters {
       job: jobOf(task, { reason, increment: null, previous: undefined }, pass, rowFor),
       row: rowOf(task, unmade, [], pass, rowFor),
       prefix,
-      mayBeSpared: reason !== "new",
+      // A worker cannot tell which stored values a changed codec has outdated.
+      mayBeSpared: reason !== "new" && pass.run.trust.listed.size === 0,
       retryDelays: retryDelays(instance.cell.cell),
     }
   }

@@ -25,6 +25,7 @@ export interface CommitterHooks {
   released(leases: readonly string[]): void
   /** Another run committed a different result under one of our keys first. */
   overtaken(): void
+  outdates(row: ResultRow): boolean
   failed(error: unknown): void
 }
 
@@ -105,7 +106,12 @@ export class Committer {
     const outdated: ResultRow[] = []
     for (const theirs of await catalog.lookup(leftOut)) {
       const row = ours.get(theirs.key)!
-      if (consumed(theirs) !== consumed(row) || (theirs.recorded === null && row.recorded !== null)) outdated.push(row)
+      if (
+        consumed(theirs) !== consumed(row) ||
+        (theirs.recorded === null && row.recorded !== null) ||
+        this.hooks.outdates(theirs)
+      )
+        outdated.push(row)
       else if (row.recorded !== null && contentOf(theirs) !== contentOf(row)) this.hooks.overtaken()
     }
     if (outdated.length > 0) await catalog.commit({ replacements: outdated })

@@ -1,5 +1,5 @@
 import type { Contributions } from "@further/cell"
-import { type Edge, type EdgeQuery, reachFrom, type Targets, type Values } from "@further/graph"
+import { addressOf, type Edge, type EdgeQuery, reachFrom, type Targets, type Values } from "@further/graph"
 import { FurtherError, suggest } from "@further/params"
 import type { Pass } from "./pass.ts"
 import { isDynamic, type Task } from "./task.ts"
@@ -64,7 +64,16 @@ export class LateEdges {
       for (const query of edge.late!.call.queries) {
         const siblings = query.after.map((alias) => siblingEdge(task, alias))
         if ((await allOrFirstFailure(siblings.map(sibling))).includes(false)) return false
-        const rows = await this.rowsOf(task, query, siblings)
+        const rows = await this.rowsOf(task, query, siblings).catch((thrown: unknown) => {
+          if (!(thrown instanceof FurtherError) || thrown.kind === "service" || thrown.kind === "interrupted")
+            throw thrown
+          const path = addressOf(edge.late!.trail)
+          throw new FurtherError(
+            thrown.kind,
+            thrown.problems.map((problem) => ({ path, ...problem })),
+            { cause: thrown },
+          )
+        })
         supplied = supplied.flatMap((values) => rows.map((row) => ({ ...values, ...row })))
       }
       const targets = await this.targets(task, edge, supplied, reach)

@@ -49,6 +49,11 @@ export class Placement {
     )
   }
 
+  /** A static part with more nodes than this is a chapter. Prefect shows only chapters, so there every part is one. */
+  get threshold(): number {
+    return this.run.services.config.staticDagThreshold ?? (this.call.mode === "prefect" ? 0 : 20)
+  }
+
   /** The executor of the call's mode, if that is one which may take chapters. */
   async forChapters(): Promise<Executor | undefined> {
     const executor = takesChapters(this.call.mode) ? await this.run.services.executor(this.call.mode) : undefined

@@ -6,9 +6,12 @@ import { make } from "./maker.ts"
 import type { Pass } from "./pass.ts"
 import { joinAnswers, rowOf } from "./rows.ts"
 import { isDynamic, type Task } from "./task.ts"
-import { identify, inputsOf } from "./task-keys.ts"
+import { contentOf, identify, inputsOf } from "./task-keys.ts"
 import type { Answer, Match } from "./traces.ts"
 import { completeKey, fixedIncrement, furthestStored, settleIncrement } from "./variants.ts"
+
+/** Stored rows by increment. */
+type Chain = Map<number | null, ResultRow[]>
 
 /** Why a task that has a row is made once more. */
 export interface Again {
@@ -39,7 +42,8 @@ export class Producer implements Reach {
       !task.traces &&
       row?.key === task.key &&
       row?.inputs === task.inputs &&
-      row.recorded !== null
+      row.recorded !== null &&
+      !pass.run.trust.outdates(row)
     if (holds) pass.run.tally.cached(task, false, true)
     else if (!(pass.chapters && (await pass.chapters.settle(task)))) await this.produce(task, undefined)
   }
@@ -102,7 +106,7 @@ export class Producer implements Reach {
       return task.traces ? pass.scheduler.parked(finding) : finding
     }
     const row = await pass.run.lookups.row(task.key!)
-    return row && (row.recorded !== null || task.instance.cell.cell.persist === false)
+    return row && !pass.run.trust.outdates(row) && (row.recorded !== null || task.instance.cell.cell.persist === false)
       ? { row, answers: [] }
       : undefined
   }
@@ -132,6 +136,11 @@ export class Producer implements Reach {
     const { code } = run.identities.of(cell)
     let last = start
     let total = 0
+    // Read before any of them is replaced.
+    let old =
+      replaces && cell.cell.series
+        ? Map.groupBy(await run.lookups.search("inputs", task.inputs!), (row) => row.increment)
+        : undefined
     do {
       const before = last
       const increment = task.increment && (before?.row.increment ?? 0) + 1
@@ -163,6 +172,7 @@ export class Producer implements Reach {
         await run.committer.flush()
         return this.makeFrom(task, await this.stored(task, before.row.increment! - 1), reason, true)
       }
+      if (old) old = await this.afterRemaking(last!.row, old)
       if (increment !== null && run.listening) {
         run.emit({
           type: "progress",
@@ -175,6 +185,17 @@ export class Producer implements Reach {
     this.use(task, last!.row, last!.answers)
     if (task.verdict === "forced") run.decisions.forced.add(task.instance)
     run.tally.computed(task, reason, total)
+  }
+
+  /** When an increment comes out different, those after it belong to another chain. Returns the rows still to compare. */
+  private async afterRemaking(row: ResultRow, old: Chain): Promise<Chain | undefined> {
+    const same = old.get(row.increment) ?? []
+    if (same.length === 0 || same.some((other) => contentOf(other) === contentOf(row))) return old
+    const later = [...old.values()]
+      .flat()
+      .filter((other) => other.increment! > row.increment! && (other.trace === null || other.base === row.base))
+    await this.pass.run.catalog.remove({ results: later.map(({ key }) => key) })
+    return undefined
   }
 
   private use(task: Task, row: ResultRow, answers: readonly Answer[]): void {

@@ -53,6 +53,7 @@ export class Reasons {
     }
     if (first) return showDifference(first)
     if (task.row?.recorded === null) return cell.cell.persist === false ? "not persisted" : "persists now"
+    if (task.row && this.run.trust.outdates(task.row)) return "a codec changed"
     if (task.traces)
       return cell.cell.readsHistory ? "a query or call has a new answer" : "a dynamic call has a new answer"
     return task.verdict === "pending" ? "a dependency may come out different" : "a dependency came out different"

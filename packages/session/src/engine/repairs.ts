@@ -58,7 +58,7 @@ export class Repairs {
     if (!task.remaking) {
       this.pass.run.emit({
         type: "notice",
-        message: `a stored value of ${showInstance(cell.label, specs)} is lost (${lost.message}), so it is computed again`,
+        message: `a stored value of ${showInstance(cell.label, specs)} is ${lost.state === "missing" ? "evicted or lost" : "lost"} (${lost.message}), so it is computed again`,
       })
     }
     return this.remake(task, `blob ${lost.state}`)

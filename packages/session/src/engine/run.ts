@@ -114,6 +114,7 @@ export class Run {
     this.committer = new Committer(this.id, store.content, {
       released: (leases) => this.leases.released(leases),
       overtaken: () => void this.pass.restart(),
+      outdates: (row) => this.trust.outdates(row),
       failed: (error) => void this.abortWith(error),
     })
     this.pacer = new Pacer(this.committer)
@@ -233,7 +234,7 @@ export class Run {
       }
       await pass.scheduler.drained()
       await this.committer.flush()
-      if (!pass.needsAnother) break
+      if (!pass.needsAnother || this.fatal || (this.tally.counts.failed > 0 && !this.keepGoing)) break
       this.pass = new Pass(this)
       if (count === MOST_PASSES)
         this.abortWith(
@@ -242,7 +243,7 @@ export class Run {
             hint: "run it again once other runs have ended",
           }),
         )
-      if (this.fatal || (this.tally.counts.failed > 0 && !this.keepGoing)) break
+      if (this.fatal) break
     }
     this.signal.removeEventListener("abort", cancel)
     clearTimeout(grace)

@@ -147,6 +147,8 @@ export class Scheduler {
   private finish(task: Task, blocked: Blocked | undefined): void {
     task.state = blocked ? "failed" : "done"
     task.error = blocked
+    // Now that it is back, what is above it can be checked.
+    if (task.trusted && !blocked && !task.shaky) this.pass.needsAnother = true
     // What is surveyed from now on can be checked against its result; what failed stays in doubt.
     task.shaky &&= blocked !== undefined
     for (const waiter of task.waiters ?? []) {

@@ -127,7 +127,9 @@ export class Survey implements Reach {
       const inputs = inputsOf(task, tasks, run.identities.of(cell).prefix)
       const outdated =
         (inputs !== undefined && inputs !== row.inputs) || (row.recorded === null && cell.cell.persist !== false)
-      task.verdict = outdated || calledDifferently ? "stale" : "cached"
+      task.verdict = outdated || calledDifferently || run.trust.outdates(row) ? "stale" : "cached"
+      if (inputs === undefined || task.traced)
+        for (const dep of [...tasks.depsOf(task), ...(task.traced ?? [])]) dep.trusted ||= !dep.result
     }
     task.shaky = shakyBeneath || task.verdict === "forced" || task.verdict === "stale"
   }

@@ -33,6 +33,8 @@ export class Task {
   verdict: Verdict | undefined = undefined
   /** It, or something beneath it, may come out different from what is stored. */
   shaky = false
+  /** It is not stored, and a stored result above it was accepted without being checked against it. */
+  trusted = false
   /** Marks the tasks that one round of a survey has keyed. */
   round: object | undefined = undefined
   surveying: Promise<void> | undefined = undefined

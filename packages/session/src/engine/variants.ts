@@ -38,13 +38,13 @@ export async function furthestStored(
   const rows = await pass.run.lookups.search(by, task[by]!, atMost, series && !task.traces ? 4 : undefined)
   if (rows.length === 0) return undefined
   if (!task.traces) {
-    const [row] = usable(rows, task)
+    const [row] = usable(rows, task, pass)
     return row && { row, answers: [] }
   }
   const match = (name: string, sameness: Sameness, among: (row: ResultRow) => boolean) => {
     const known = trees.getOrInsertComputed(rows, () => new Map())
     const tree = known.getOrInsertComputed(`${name} ${task.base} ${task.release}`, () =>
-      TraceTree.of(usable(rows, task).filter(among), sameness),
+      TraceTree.of(usable(rows, task, pass).filter(among), sameness),
     )
     return pass.traces.match(task, tree, sameness, reach)
   }
@@ -59,9 +59,10 @@ export async function furthestStored(
 const trees = new WeakMap<readonly ResultRow[], Map<string, TraceTree>>()
 
 /** The rows that could serve the task, the highest increment first, and then its own before another key's. */
-function usable(rows: readonly ResultRow[], { base, release, traces, instance }: Task): ResultRow[] {
+function usable(rows: readonly ResultRow[], { base, release, traces, instance }: Task, { run }: Pass): ResultRow[] {
   const own = (row: ResultRow) => (row.base ?? row.key) === base
-  const hasValues = (row: ResultRow) => row.recorded !== null || instance.cell.cell.persist === false
+  const hasValues = (row: ResultRow) =>
+    (row.recorded !== null || instance.cell.cell.persist === false) && !run.trust.outdates(row)
   return rows
     .filter(
       (row) =>

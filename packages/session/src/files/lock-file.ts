@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs"
+import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
 import { FurtherError, messageOf } from "@further/params"
 
@@ -16,6 +16,17 @@ export function writeLockFile(path: string, releases: string | null): void {
   mkdirSync(dirname(path), { recursive: true })
   writeFileSync(`${path}.tmp`, `${text}\n`)
   renameSync(`${path}.tmp`, path)
+}
+
+/** Refuses to let a lock file take the place of anything else. */
+export function checkLockTarget(path: string): void {
+  if (!statSync(path, { throwIfNoEntry: false })?.size) return
+  // Only its start is looked at, so that a lock file spoilt by a merge can still be renewed.
+  if (statSync(path).isFile() && /^\W*format\W+\d+,\s*"releases"/.test(readFileSync(path, "utf8"))) return
+  throw new FurtherError("usage", {
+    message: `${path} exists, and is not a lock file`,
+    hint: "name another file, or delete that one first",
+  })
 }
 
 export function readLockFile(path: string): Lock {

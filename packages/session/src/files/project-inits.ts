@@ -15,10 +15,11 @@ export function initsOf(node: ProjectNode, definition: DefinitionGraph, dir: str
   if (typeof inits === "object") return { labels: inits }
   const folderOf = ({ project }: ProjectNode) => dirname(definingFile(project.site) ?? join(dir, DEFAULT_FILE))
   const folder = folderOf(node)
-  const path = resolve(folder, inits ?? DEFAULT_FILE)
+  const usual = [DEFAULT_FILE, "project_inits.yml"].find((name) => existsSync(join(folder, name)))
+  const path = resolve(folder, inits ?? usual ?? DEFAULT_FILE)
   const owner = () =>
     definition.projects.find((other) => other.project.inits === undefined && folderOf(other) === folder)
-  if (inits === undefined && !(existsSync(path) && owner() === node)) return { labels: {} }
+  if (inits === undefined && !(usual && owner() === node)) return { labels: {} }
   // The YAML parser is loaded by the first call that names an init.
   return (require("./inits-file.ts") as typeof InitsFile).readInitsFile(path)
 }
