@@ -2,6 +2,7 @@ import { afterAll, expect, test } from "bun:test"
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { dirname, join } from "node:path"
+import { typeErrors } from "./support/tsc.ts"
 import { REPO } from "./support/workspace.ts"
 
 const scratch = mkdtempSync(join(tmpdir(), "further-packaging-"))
@@ -46,7 +47,7 @@ test.each([
   ["a git URL", gitUrl],
 ])(
   "in an empty folder, %s gives a working init and run, and every subpath",
-  (_, source) => {
+  async (_, source) => {
     const app = emptyFolder()
     sh(app, "bun", "add", source())
     sh(app, "bun", "further", "init")
@@ -66,6 +67,11 @@ test.each([
         .join("\n"),
     )
     sh(app, "bun", "all.ts")
+
+    // The package ships its source, so a user's type checker reads it, under init's tsconfig.
+    const { devDependencies } = manifestOf(".")
+    sh(app, "bun", "add", "--dev", `@types/bun@${devDependencies["@types/bun"]}`)
+    expect(await typeErrors(app)).toBe("")
   },
   300_000,
 )
