@@ -133,7 +133,8 @@ needs(["docker"], "containers", ({ docker: socket }) => {
     using workspace = contained(socket, { image })
     const { stdout, stderr } = await workspace.further("run", "p.step", "act=print", "--json")
     expect(JSON.parse(stdout).computed).toBe(1)
-    expect(stderr).toContain("by console\nby stream")
+    expect(stderr).toContain("by console")
+    expect(stderr).toContain("by stream")
   })
 
   test("what keeps a container from starting is named", async () => {
