@@ -4,7 +4,7 @@ import { type Findings, sha256 } from "./findings.ts"
 import type { Sources } from "./sources.ts"
 
 /** Raise it with any change to what the analysis finds. */
-const FORMAT = "further-fingerprints-2"
+const FORMAT = "further-fingerprints-3"
 const MOST_ENTRIES = 32
 
 /** Keeps the findings for one question: a set of stacks among a set of loaded files. */

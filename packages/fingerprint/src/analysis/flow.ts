@@ -1,4 +1,4 @@
-import { CALLING_METHODS, harmlessUse, isWrittenByCall, READING_METHODS, SHARING_METHODS } from "./harmless.ts"
+import { CALLING_METHODS, harmlessUse, isWrittenByCall, mayCall, READING_METHODS, SHARING_METHODS } from "./harmless.ts"
 import type { Linker } from "./linker.ts"
 import type { Binding } from "./scopes.ts"
 import {
@@ -121,7 +121,11 @@ export class Flow {
   private passed(argument: Node, call: Node, depth: number): void {
     const use = harmlessUse(call, this.linker)
     const called = use ? undefined : this.linker.functionOf(call.callee)
+    // Only a value of unknown depth can be or hold a function, and a call may advance its state.
+    if (use && depth === ANY_DEPTH && mayCall(call, argument, this.linker)) this.changes.add(call)
     if (use === "shares") {
+      const [first] = call.arguments
+      if (depth === ANY_DEPTH && isWrittenByCall(first) && rootOf(first).binding) this.assigned(first, depth)
       // `Array.from(items, callback)` and `Object.groupBy` hand out elements too.
       for (const other of call.arguments) {
         for (const pattern of this.linker.functionOf(other)?.params ?? []) this.assigned(pattern, depth - 1)

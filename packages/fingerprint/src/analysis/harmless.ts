@@ -1,5 +1,5 @@
 import { initialValue, type Linker } from "./linker.ts"
-import { isCall, keyOf, type Node, rootOf, words } from "./syntax.ts"
+import { isCall, isClass, keyOf, type Node, rootOf, words } from "./syntax.ts"
 
 /** Methods that change nothing, and whose result holds no part of the receiver. */
 export const READING_METHODS = words(`has includes indexOf lastIndexOf findIndex findLastIndex some every join toString
@@ -17,6 +17,14 @@ const READING_GLOBALS = words(`console Math JSON String Number Boolean BigInt Sy
 const SHARING_GLOBALS = words("Object Array Map Set Promise")
 const PRIMITIVE_GLOBALS = words("Math String Number Boolean BigInt Symbol parseInt parseFloat")
 const WRITING_STATICS = words(`assign defineProperty defineProperties setPrototypeOf set deleteProperty`)
+/** Which argument the otherwise harmless built-ins call. */
+const CALLBACK_POSITIONS = new Map([
+  ...["Array.from", "Array.fromAsync", "Object.groupBy", "Map.groupBy"].map((name) => [name, 1] as const),
+  ["JSON.parse", 1],
+  ["JSON.stringify", 1],
+  ["Promise", 0],
+  ["Promise.try", 0],
+])
 const READING_PACKAGES = /^(zod|valibot|arktype|bun:test|(node:)?(path|os|url|assert|fs))(\/|$)/
 const PATHS = /^(node:)?path$/
 
@@ -38,6 +46,32 @@ export function harmlessUse(call: Node, linker: Linker): "reads" | "shares" | un
   if (linker.furtherCallee(call) !== undefined || isFromReadingPackage(root, linker)) return "reads"
   if (CALLING_METHODS.has(method)) return undefined
   return READING_METHODS.has(method) ? "reads" : SHARING_METHODS.has(method) ? "shares" : undefined
+}
+
+/** Whether a call that counts as harmless may yet call this argument, or hand it to code that cannot be followed. */
+export function mayCall(call: Node, argument: Node, linker: Linker): boolean {
+  const { callee, arguments: given } = call
+  const root = rootOf(call)
+  if (linker.furtherCallee(call) !== undefined || isFromReadingPackage(root, linker)) return false
+  if (!root.global) return callee.object !== undefined && mayHaveOwnMethods(callee.object, linker)
+  const position = CALLBACK_POSITIONS.get(callee === root ? root.name : `${root.name}.${keyOf(callee)}`)
+  if (position === undefined) return false
+  if (given.some(({ type }: Node) => type === "SpreadElement")) return true
+  const callback: Node | undefined = given[position]
+  if (callback === argument) return true
+  return callback !== undefined && callback.type !== "Literal" && !callback.global && !linker.functionOf(callback)
+}
+
+/** The `get` or `with` of a home-made object or of a package need not be the built-in one. */
+function mayHaveOwnMethods(receiver: Node, linker: Linker): boolean {
+  const root = rootOf(receiver)
+  const target = root.binding && linker.lookUp(root).target
+  if (target && target.kind !== "binding") return true
+  const value = target ? initialValue(target.binding.declarations[0]) : root
+  if (!value || isClass(value)) return true
+  return (
+    !rootOf(value).global && value.type !== "ArrayExpression" && depthOf(value, linker) === Number.POSITIVE_INFINITY
+  )
 }
 
 export function isFromReadingPackage(root: Node, linker: Linker): boolean {

@@ -37,7 +37,11 @@ export class Mutations {
       const value = initialValue(declaration)
       // The `get` or `map` of a home-made object need not be as harmless as the built-in ones.
       const isHomeMade = value?.type === "ObjectExpression" || (value?.type === "NewExpression" && !value.callee.global)
-      const direct = references.filter((one) => isWritten(one) || (isHomeMade && isCallee(memberOn(one) ?? one)))
+      // Merely reading from a generator advances it.
+      const isGenerator = value !== undefined && isCall(value) && this.linker.functionOf(value.callee)?.generator
+      const direct = references.filter(
+        (one) => isGenerator || isWritten(one) || (isHomeMade && isCallee(memberOn(one) ?? one)),
+      )
       const find = (mentions: Node[], depth: number) =>
         this.statementsRunning([...direct, ...this.changesThrough(mentions, depth)], subject.scope)
       if (value && (isFunction(value) || isClass(value))) return find(references.filter(mayChangeFunction), ANY_DEPTH)

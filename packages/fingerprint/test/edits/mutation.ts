@@ -7,6 +7,10 @@ const shared = (statements: string, value: string, files = {}) => ({
   "state.ts": STATE,
   ...files,
 })
+const drawn = (statements: string) =>
+  `const counter = () => { let n = 0; return () => ++n }; const next = counter()
+  ${statements}
+  const later = Array.from({ length: 3 }, next)${subject("later[0]")}`
 
 /** Edits to statements that change a value after it is declared. */
 export const MUTATION = [
@@ -53,6 +57,24 @@ export const MUTATION = [
   must(
     "an earlier draw from a generator",
     `const counter = () => { let n = 0; return () => ++n }; const next = counter(); «|next();» const k = next()${subject("k")}`,
+  ),
+  must("draws by Array.from", drawn("const train = Array.from({ length: «10|20» }, next)")),
+  must("draws by Array.fromAsync", drawn("await Array.fromAsync({ length: «1|2» }, next)")),
+  must("draws by Object.groupBy", drawn("Object.groupBy([«1|1, 2»], next)")),
+  must("draws by a replacer", drawn("«|JSON.stringify(1, next)»")),
+  must("a draw by a promise", drawn("«|new Promise(next)»")),
+  must("draws by a local function", drawn("const fill = (length, f) => Array.from({ length }, f); fill(«1|2», next)")),
+  must("draws through spread arguments", drawn("Array.from(...[{ length: «1|2» }, next])")),
+  must("draws by a callback that is not known", drawn("const fs = [(f) => f()]; «|Array.from([next], fs.at(0))»")),
+  must("a draw by a method named like a harmless one", drawn("const o = { get: (f) => f() }; «|o.get(next)»")),
+  must("a draw from an object it was assigned to", drawn("const o = {}; Object.assign(o, { next }); «|o.next()»")),
+  must(
+    "what is taken from a generator function's result",
+    `function* count() { for (let n = 0; n < 3; n++) yield n }\nconst all = count(); «|Array.from(all);» const rest = [...all]${subject("rest.length")}`,
+  ),
+  mustNot(
+    "listing or printing a function that draws",
+    drawn("«|console.error(Array.from([next]).length, [].includes(next))»"),
   ),
   must("a static field", `class C { static k = 0 }\nC.k = «1|2»${subject("C.k")}`),
   must("a patch to a local prototype", `class C {}\nC.prototype.m = () => «1|2»${subject("new C().m()")}`),
