@@ -95,6 +95,25 @@ test("other code and other values are reported, and the store's own values stay"
   expect((await importBundle(rig.session, path, { check: true })).otherCode).toEqual(["test.site"])
 })
 
+test("export replaces a bundle, and no other file", async () => {
+  using workspace = new Workspace({ "n.txt": "3\n", "empty.further": "" })
+  writeFileSync(workspace.path("data.gz"), Bun.gzipSync("a,b\n"))
+  await Bun.Archive.write(workspace.path("other.tgz"), { "bundle.json": "{}" }, { compress: "gzip" })
+  await using rig = await rigOf(analysis())
+  await rig.call("top")
+  for (const path of ["n.txt", "empty.further", "data.gz", "other.tgz"].map((name) => workspace.path(name))) {
+    const before = readFileSync(path)
+    await expect(exportBundle(rig.session, "top", path)).rejects.toThrow("exists and is not a bundle")
+    await expect(exportStore(rig.session, path)).rejects.toThrow("exists and is not a bundle")
+    expect(readFileSync(path)).toEqual(before)
+  }
+  const path = workspace.path("x.further")
+  await exportStore(rig.session, path)
+  const before = readFileSync(path)
+  await exportBundle(rig.session, "top", path)
+  expect(readFileSync(path).equals(before)).toBe(false)
+})
+
 test("export refuses what is not stored or was evicted, and leaves no file; a whole store goes without it", async () => {
   using workspace = new Workspace()
   const path = workspace.path("out/x.further")

@@ -1,4 +1,4 @@
-import { statSync } from "node:fs"
+import { existsSync, statSync } from "node:fs"
 import { resolve } from "node:path"
 import {
   type Address,
@@ -20,6 +20,7 @@ import { type Found, findStored } from "../targets.ts"
 import { type ArchiveEntry, writeArchive } from "./archive.ts"
 import { callArgs } from "./call-args.ts"
 import { BUNDLE_FORMAT, HEADER_NAME, type Header, MAGIC, type Tables } from "./format.ts"
+import { startsAsBundle } from "./read.ts"
 
 /** The call to export. */
 export interface ExportOptions extends CallOptions {
@@ -98,6 +99,11 @@ async function write(
   signal: AbortSignal | undefined,
 ): Promise<Omit<ExportReport, "warnings">> {
   const path = resolve(file)
+  if (existsSync(path) && !(await startsAsBundle(path)))
+    throw new FurtherError("usage", {
+      message: `${path} exists and is not a bundle, so it is not replaced`,
+      hint: "choose another file with --out, or remove this one first",
+    })
   const evicted = new Set(call.evicted)
   const members = new Members(content)
   const blobs = new Map<ContentHash, Address & { owner: ResultRow }>()

@@ -1,3 +1,4 @@
+import { statSync } from "node:fs"
 import { type Address, blobsOf, type ContentHash, FORMAT, isHash, readManifest, sha256 } from "@further/memo"
 import { FurtherError, messageOf } from "@further/params"
 import { short } from "../rows.ts"
@@ -20,6 +21,18 @@ class NotForUs extends FurtherError {
   constructor(path: string, why: string, hint: string) {
     super("usage", { message: `cannot import ${path}: ${why}`, hint })
   }
+}
+
+/** Whether a file has the header of a bundle, of any format. The rest is not read. */
+export async function startsAsBundle(path: string): Promise<boolean> {
+  try {
+    if (!statSync(path).isFile()) return false
+    for await (const entry of readArchive(path))
+      return entry.name === HEADER_NAME && JSON.parse((await wholeOf(entry)).toString()).kind === MAGIC
+  } catch {
+    // What cannot be read as an archive is no bundle.
+  }
+  return false
 }
 
 /** Checks every hash and key of a bundle, and that it is complete. It writes nothing. */
