@@ -91,6 +91,7 @@ forms("csv", {
   NA: [CSV.replace(",,", ",NA,"), { note: /"mass" has "NA" on line 3, which is read as missing/ }],
   "a stated missing value": [CSV.replace(",,", ",-999,"), { options: { missing: ["-999"] } }],
   "a title": [`Penguins\n\n${CSV}`, { note: /the header is line 3; skipped "Penguins"/ }],
+  "a title right above typed columns": [`Penguins\n${CSV}`, { note: /the header is line 2/ }],
   "a padded title": [`Penguins, 2024;;;;\n;;;;\n${GERMAN}`, { note: /the header is line 3/ }],
   "export details": [`Source:,Lab\nExported:,2024-12-01\n# note\n${CSV}`, { note: /the header is line 4/ }],
   "a stated header row": [`a,b,c,d,e\n${CSV}`, { options: { headerRow: 2 } }],

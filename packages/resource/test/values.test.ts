@@ -156,6 +156,10 @@ describe("a refusal names the place and the way out", () => {
     "a long row": ["t.csv", "a,b\nx,1\nSmith, J,2\ny,3\n", /line 3 has 3 fields, but line 1 has 2/],
     "a short row": ["t.csv", "a,b,c\n1,2,3\n4,5", /line 3 has 2 fields.*padRows/s],
     "one column of decimal commas": ["t.csv", "a\n1,5\n2,5\n", /line 2 has 2 fields.*separator/s],
+    "a title or one column": ["t.csv", "name\nSmith, J\nDoe, K\nLee, M", /line 1 \("name"\).*headerRow: 2.*separator/s],
+    "one column with years": ["t.csv", "# refs\nsource\nSmith, 1990\nDoe, 1985\nLee, 2001", /line 2.*only column/],
+    "one column with dates": ["t.csv", "visit\nA; 2024-01-02\nB; 2024-01-03\nC; 2024-01-04", /only column/],
+    "one column, double-spaced": ["t.csv", "name\n\nSmith, J\n\nDoe, K\n\nLee, M", /only column/],
     "an open quote": ["t.csv", 'a,b\n1,x\n2,"y\n3,z\n', /a quote on line 3/],
     "a stray quote": ["t.csv", 'a,b\n1,5" x\n2,"y\n3,"z\n', /a quote on line 3/],
     "no header": ["t.csv", "1,2.5\n3,4\n", /line 1 looks like data.*headerRow: false/s],
@@ -193,6 +197,12 @@ describe("a refusal names the place and the way out", () => {
   }
   for (const [title, [name, content, message, options]] of Object.entries(cases))
     test(title, async () => expect(await refusal(name, content, options)).toMatch(message), 30_000)
+
+  test("a title or one column, until an option settles it", async () => {
+    const text = "name\nSmith, J\nDoe, K"
+    expect((await load("t.csv", text, { separator: "\t" })).columns).toEqual({ name: ["Smith, J", "Doe, K"] })
+    expect((await load("t.csv", text, { headerRow: 2 })).columns).toEqual({ Smith: ["Doe"], J: ["K"] })
+  })
 
   test("bad options, when the cell is defined", () => {
     expect(() => tableResource({ name: "raw", seperator: ";" } as never)).toThrow(/did you mean "separator"/)

@@ -4,6 +4,9 @@ import { quote, type Source } from "./source.ts"
 
 const SAMPLE = 100
 const TOTAL = /^(grand |sub)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|итого|合计|合計)(?!\p{L})/iu
+/** A number, a date or a boolean, roughly. */
+const TYPED = /^([-+−(.\p{Sc}]*\d|(true|false)$)/iu
+const MISSING = /^(n\/?a|nan|null|none|[-?.])$/i
 
 const fieldsOf = (grid: Grid, row: number) => Array.from({ length: grid.widthOf(row) }, (_, at) => grid.at(row, at))
 const extentOf = (fields: readonly Field[]) => fields.findLastIndex((field) => !isBlank(field)) + 1
@@ -75,6 +78,14 @@ function findHeader(grid: Grid, source: Source): number {
     return isComment(row) || own.length * 2 <= names.length || apart || /^#|:$/.test(own[0]!)
   }
   if (header > 0 && !filledOf(rows[header]!).some(isMeasure) && rows.slice(0, header).every(isAbove)) {
+    const title = rows.findIndex((_, row) => !isComment(row))
+    if (grid.delimited && title < header && rows[title]!.length === 1 && !standsOut(grid, rows, header)) {
+      throw source.refuse(
+        `line ${grid.lineOf(title)} (${quote(textOf(rows[title]![0]!))}) may be a title, or the name of the only column`,
+        `set headerRow: ${grid.lineOf(header)} if that line has the column names\n` +
+          'or set `separator` to a character that no line holds, such as "\\t", if there is one column',
+      )
+    }
     const skipped = `${quote(filledOf(rows[0]!).join(" "))}${header > 1 ? ` and ${header - 1} more` : ""}`
     source.note(
       `the header is ${grid.unit} ${grid.lineOf(header)}; skipped ${skipped} above it (\`headerRow\` chooses another)`,
@@ -90,6 +101,21 @@ function findHeader(grid: Grid, source: Source): number {
     )
   }
   return 0
+}
+
+/** Whether a row shows itself to be a header: by a gap above it alone, or by a name above values of another kind. */
+function standsOut(grid: Grid, rows: readonly (readonly Field[])[], header: number): boolean {
+  const followsGap = (row: number) => grid.lineOf(row) - grid.lineOf(row - 1) > 1
+  if (followsGap(header) && !followsGap(header + 1)) return true
+  const kindOf = (text: string) =>
+    numberIn(text) !== undefined && !isMeasure(text) ? "year" : TYPED.test(text) ? "typed" : "text"
+  return rows[header]!.some((field, at) => {
+    const [name] = filledOf([field]).filter((text) => !MISSING.test(text))
+    if (name === undefined || kindOf(name) === "typed") return false
+    const beneath = filledOf(rows.slice(header + 1).map((fields) => fields[at] ?? null))
+    const kinds = beneath.filter((text) => !MISSING.test(text)).map(kindOf)
+    return kinds.length > 0 && kinds.every((kind) => kind !== "text" && kind !== kindOf(name))
+  })
 }
 
 /** How many columns there are. A row of another width has had its values shifted, or has been cut off. */
