@@ -65,6 +65,8 @@ test("a table's view stacks all its results in order, across schemas, with _key 
     { ...row(2, 0.5), "A:2": "x", "_key:2": "theirs" },
   ])
   expect((await refusal(rig.session.sql`from test."parts.row"`)).message).toContain('did you mean test."parts.rows"?')
+  for (const sql of ["from test.parts.rows", 'select 1 from "test".parts."rows" t', "from test.parts.row"])
+    expect((await refusal(rig.session.sql(sql))).message).toContain('did you mean test."parts.rows"?')
 })
 
 test("only the blobs that a query needs are read", async () => {

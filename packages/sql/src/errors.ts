@@ -4,6 +4,7 @@ import { typed } from "./quote.ts"
 const NO_COLUMN =
   /Referenced column "(.+?)" (?:was )?not found|does not have a column named "(.+)"|Could not find key "(.+?)" in struct|Column "(.+?)" (?:does not exist on|in \w+ list not found)/
 const NO_TABLE = /Table with name "?(.+?)"? does not exist/
+const NO_CATALOG = /Catalog "(.+?)" does not exist/
 const NO_QUALIFIER = /Referenced table "(.+?)" not found/
 const SERVICE = /^(IO|Out of Memory|INTERNAL|FATAL) Error/
 
@@ -14,6 +15,7 @@ export function missingColumn(thrown: unknown): string | undefined {
 
 /** What the query could have named, for hints. */
 export interface Known {
+  readonly sql: string
   readonly columns: readonly string[]
   views(): Promise<readonly string[]>
 }
@@ -32,9 +34,17 @@ export async function explained(thrown: unknown, known: Known): Promise<unknown>
   if (dotted.length > 0) return fail(message, `a column with a dot needs quotes: ${dotted.map(typed).join(", ")}`)
   const table = NO_TABLE.exec(message)?.[1]
   if (table !== undefined) return noSuchView(table, await known.views())
+  const catalog = NO_CATALOG.exec(message)?.[1]
+  if (catalog !== undefined) return noSuchView(dottedName(catalog, known.sql), await known.views())
   if (/^Permission Error|exists in the \w+ extension/.test(message))
     return fail(message.split("\n")[0]!, "queries read no files and load no extensions: bring data in with a resource")
   return fail(message)
+}
+
+/** DuckDB takes the first of three names for a catalog, and reports only that one. */
+function dottedName(catalog: string, sql: string): string {
+  const rest = String.raw`(\s*\.\s*("[^"]+"|[\p{L}\p{N}_]+)){2}`
+  return new RegExp(`(?<![\\w.])"?${RegExp.escape(catalog)}"?${rest}`, "iu").exec(sql)?.[0] ?? catalog
 }
 
 function columnHint(column: string, { columns }: Known): string {

@@ -96,7 +96,7 @@ export class DuckHistory implements History {
     } catch (thrown) {
       if (thrown instanceof FurtherError || question.view.signal?.aborted) throw thrown
       const names = async () => (await directory.list()).map(([name]) => name)
-      throw await explained(thrown, { columns: views.columns, views: names })
+      throw await explained(thrown, { sql: question.sql, columns: views.columns, views: names })
     }
   }
 

@@ -51,7 +51,7 @@ export async function queryDependencies(sql: string, { specs, deps, signal }: Ma
     })
   } catch (thrown) {
     const names = async () => Object.keys(deps).map(typed)
-    throw signal.aborted ? thrown : await explained(thrown, { columns: views.columns, views: names })
+    throw signal.aborted ? thrown : await explained(thrown, { sql, columns: views.columns, views: names })
   }
 }
 
