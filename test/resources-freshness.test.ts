@@ -91,6 +91,10 @@ describe.each([...PLACES])("set on the %s", (place) => {
       )
       expect(past.origin.methods()).toEqual(["HEAD"])
     }
+    expect((await refusal(past.call(place, "release:etag:v"))).message).toMatch(
+      /whole id is needed.*release:etag:v1.*release:etag:v2.*release:etag:v3/s,
+    )
+    expect((await refusal(past.call(place, "release:v2"))).message).toMatch(/whole id is needed.*release:etag:v2$/s)
     expect(await past.call(place, "release:etag:v3")).toMatchObject(FETCHED)
   })
 

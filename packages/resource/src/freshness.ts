@@ -33,6 +33,18 @@ export async function chooseRelease(policy: FreshnessPolicy, known: Known): Prom
       if (stored.some(({ release }) => release === policy.release)) return policy.release
       const today = await current()
       if (today === policy.release) return today
+      const ids = new Set([...stored.map(({ release }) => release), today])
+      // An id such as sha256:… is also recognised by the start of its digest.
+      const meant = [...ids].filter((id) => id.startsWith(policy.release) || id.includes(`:${policy.release}`))
+      if (meant.length > 0) {
+        throw new FurtherError("cell", {
+          message: `"${policy.release}" is only part of a release's id, and the whole id is needed`,
+          hint: `use ${meant
+            .slice(-20)
+            .map((id) => `--freshness release:${id}`)
+            .join("\nor ")}`,
+        })
+      }
       throw unavailable(`release "${policy.release}" is neither stored nor current`, stored, today)
     }
     case "between": {
