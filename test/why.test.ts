@@ -191,3 +191,35 @@ test("the command names an edited helper, and looking makes no store", async () 
   expect(causes).toMatchObject([{ kind: "code", cell: "p.inner", path: ["p.outer", "p.inner"] }])
   expect(causes[0]!.parts!.join()).toContain("scale")
 })
+
+test.each(["top", "middle"])(
+  "of a sweep's results of %s, the one with the same specs beneath is compared",
+  async (name) => {
+    let edition = "r1"
+    const load = resource({
+      name: "load",
+      specs: { g: z.number().default(1) },
+      release: () => edition,
+      make: ({ release, specs }) => ({ text: release + specs.g }),
+    })
+    const middle = cell({
+      name: "middle",
+      specs: { k: z.number().default(0) },
+      requires: { load },
+      make: async ({ deps }) => ({ text: await deps.load.get("text") }),
+    })
+    const top = cell({
+      name: "top",
+      requires: { middle },
+      calls: () => ({ middle: { k: dyn() } }),
+      make: async ({ deps }) => ({ text: await (await deps.middle({ k: 0 })).get("text") }),
+    })
+    await using rig = await rigOf({ cells: [load, middle, top] })
+    await rig.sweep(name, { set: { "load.g": vary([1, 2, 3, 4, 5, 6]) } })
+    await rig.call(name, { set: { "load.g": 7 } })
+    edition = "r2"
+    expect(told(await why(rig.session, name))).toEqual(["test.load: release r1 → r2"])
+    await rig.call(name)
+    expect(told(await why(rig.session, name))).toEqual(["test.load: release r1 → r2"])
+  },
+)

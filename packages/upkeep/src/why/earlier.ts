@@ -2,9 +2,9 @@ import { batched, type Catalog, type Ingredients, type LogicKey, type ResultRow 
 import { differences } from "@further/session"
 import { allRows } from "../rows.ts"
 
-/** How many results with like specs are compared, as in the reasons that `plan` gives. */
+/** How many results are compared for each spec in which they alone differ. */
 const ALIKE = 4
-/** How many are compared when all differ in several specs. */
+/** How many are compared when all have the same specs, or all differ in several. */
 const UNLIKE = 200
 /** A search by specs may read all of a cell's rows, so after this many they are read once and kept. */
 const MOST_SEARCHES = 8
@@ -24,18 +24,19 @@ export class Earlier {
     this.row = (key) => known.getOrInsertComputed(key, lookup)
   }
 
-  /** The result most like these ingredients. For a `stored` one, among those of the runs before its own. */
-  async nearest(ingredients: Ingredients, stored: ResultRow | undefined): Promise<ResultRow | undefined> {
+  /** The results most like these ingredients, newest first. For a `stored` one, of the runs before its own. */
+  async nearest(ingredients: Ingredients, stored: ResultRow | undefined): Promise<ResultRow[]> {
     const rows = await this.candidates(ingredients, stored)
     const distances = rows.map((row) => differences(row, ingredients).length)
-    return rows[distances.indexOf(Math.min(...distances))]
+    const least = Math.min(...distances)
+    return rows.filter((_, index) => distances[index] === least)
   }
 
   private async candidates({ cell, specs }: Ingredients, stored: ResultRow | undefined): Promise<ResultRow[]> {
     const searches = this.searches.get(cell) ?? 0
     this.searches.set(cell, searches + 1)
     if (searches < MOST_SEARCHES) {
-      const same = preceding(await this.catalog.scan({ cell, specs, newestFirst: true, limit: UNLIKE }), stored, ALIKE)
+      const same = preceding(await this.catalog.scan({ cell, specs, newestFirst: true, limit: UNLIKE }), stored, UNLIKE)
       if (same.length > 0) return same
     }
     const load = async () => new CellRows((await Array.fromAsync(allRows(this.catalog, { cell }))).reverse())
@@ -55,7 +56,7 @@ class CellRows {
   like(specs: string, stored: ResultRow | undefined): ResultRow[] {
     const first = (rows: readonly ResultRow[], count: number) =>
       this.firsts.getOrInsert(rows, new Map()).getOrInsertComputed(stored?.run, () => preceding(rows, stored, count))
-    const same = first(this.apartFrom(undefined, specs), ALIKE)
+    const same = first(this.apartFrom(undefined, specs), UNLIKE)
     if (same.length > 0) return same
     const near = Object.keys(JSON.parse(specs)).flatMap((name) => first(this.apartFrom(name, specs), ALIKE))
     return near.length > 0 ? near.sort((a, b) => b.createdAt - a.createdAt) : first(this.rows, UNLIKE)

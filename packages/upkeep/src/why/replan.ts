@@ -16,9 +16,9 @@ export class Replanner {
   ) {}
 
   planOf(alias: string, callee: ResultRow): Promise<Plan | undefined> | undefined {
-    if (!this.plans.has(callee.key) && this.plans.size < MOST_PLANS)
-      this.plans.set(callee.key, this.plan(alias, callee))
-    return this.plans.get(callee.key)
+    const call = `${alias} ${callee.cell} ${callee.specs}`
+    if (!this.plans.has(call) && this.plans.size < MOST_PLANS) this.plans.set(call, this.plan(alias, callee))
+    return this.plans.get(call)
   }
 
   private async plan(alias: string, { cell, specs: specsText }: ResultRow): Promise<Plan | undefined> {

@@ -13,6 +13,8 @@ export interface Sources {
   readonly view: HistoryView
   readonly earlier: Earlier
   readonly replanner: Replanner
+  /** The earlier results chosen so far, and how many more instances may be examined in order to choose others. */
+  readonly choices: { readonly made: Map<Subject, ResultRow | undefined>; steps: number }
   changedParts(cell: string, before: unknown, after: unknown): Promise<string[]>
 }
 
@@ -23,6 +25,12 @@ const APART_FROM_KEYS: Readonly<Record<string, Finding>> = {
   "persists now": { kind: "unstored", text: "its values were not stored before (persist: false)" },
   "blob missing": { kind: "recomputed", text: "a value was evicted or lost, and someone asked for it" },
   "blob damaged": { kind: "recomputed", text: "a value was damaged, and someone asked for it" },
+}
+
+interface Traced {
+  readonly comparedWith: ResultRow | undefined
+  readonly causes: Cause[]
+  readonly steps: number
 }
 
 interface Step {
@@ -38,20 +46,41 @@ export class Tracer {
   private readonly queue: Step[] = []
   private readonly seen = new Set<unknown>()
 
-  constructor(private readonly sources: Sources) {}
+  private constructor(private readonly sources: Sources) {}
 
-  async trace(subject: Subject): Promise<{ comparedWith: ResultRow | undefined; causes: Cause[] }> {
-    const comparedWith = await this.nearest(subject)
+  /** Of the earlier results that are equally near by themselves, takes the one that differs least beneath. */
+  static async nearest(subject: Subject, sources: Sources): Promise<Traced> {
+    const [first, ...others] = await candidatesFor(subject, sources)
+    let best = await new Tracer(sources).trace(subject, first)
+    for (const other of others) {
+      if (!best.causes.some(isOtherInstance) || sources.choices.steps <= 0) break
+      const next = await new Tracer(sources).trace(subject, other)
+      sources.choices.steps -= next.steps
+      if (next.causes.length > 0 && distanceOf(next) < distanceOf(best)) best = next
+    }
+    return best
+  }
+
+  private async trace(subject: Subject, comparedWith: ResultRow | undefined): Promise<Traced> {
     this.follow(subject, comparedWith, undefined)
     for (const step of this.queue) await this.examine(step)
     const causes = [...this.causes.values()]
     // That all beneath a new instance is new as well goes without saying.
     const telling = causes.filter(({ kind, path }) => comparedWith || kind !== "new" || path.length === 1)
-    return { comparedWith, causes: telling }
+    return { comparedWith, causes: telling, steps: this.queue.length }
   }
 
-  private async nearest({ ingredients, planned, row }: Subject): Promise<ResultRow | undefined> {
-    return planned && row ? row : this.sources.earlier.nearest(ingredients, planned ? undefined : row)
+  private async earlierThan({ subject, from }: Step): Promise<ResultRow | undefined> {
+    if (!from) return undefined
+    const { choices } = this.sources
+    if (choices.made.has(subject)) return choices.made.get(subject)
+    const rows = await candidatesFor(subject, this.sources)
+    choices.made.set(subject, rows[0])
+    if (rows.length < 2 || choices.steps-- <= 0) return rows[0]
+    const { comparedWith, steps } = await Tracer.nearest(subject, this.sources)
+    choices.steps -= steps
+    choices.made.set(subject, comparedWith)
+    return comparedWith
   }
 
   private follow(subject: Subject, before: ResultRow | undefined, from: Step | undefined): void {
@@ -69,7 +98,7 @@ export class Tracer {
     const apart = APART_FROM_KEYS[reason]
     // A dependency that was once forced or repaired may have brought its caller a new key all the same.
     if (apart && (planned || !step.before || !step.from)) return this.note(step, apart)
-    const before = step.before ?? (await this.nearest(subject))
+    const before = step.before ?? (await this.earlierThan(step))
     const found = before ? differences(before, subject.ingredients).filter((change) => isKnown(change, subject)) : []
     for (const difference of found) {
       const { kind } = difference
@@ -179,4 +208,20 @@ export class Tracer {
 function isKnown({ kind, after }: Difference, { keyed }: Subject): boolean {
   if (kind === "release" || kind === "increment") return after !== null
   return keyed || kind !== "dependency"
+}
+
+async function candidatesFor({ ingredients, planned, row }: Subject, { earlier }: Sources): Promise<ResultRow[]> {
+  const rows = await earlier.nearest(ingredients, planned ? undefined : row)
+  if (!planned || !row) return rows
+  // Results that differ only in their dynamic calls all fit the same planned instance.
+  return row.trace ? [row, ...rows.filter(({ key }) => key !== row.key)] : [row]
+}
+
+/** A cause that may only show that the earlier result stood on other instances, as another one of a sweep does. */
+function isOtherInstance({ kind, path }: Cause): boolean {
+  return kind === "dependency" || kind === "call" || (kind === "spec" && path.length > 1)
+}
+
+function distanceOf({ causes }: Traced): number {
+  return causes.filter(isOtherInstance).length
 }

@@ -36,6 +36,9 @@ export interface WhyReport {
   readonly seed: string | null
 }
 
+/** Bounds the search for the nearest earlier results, which in a sweep grows with the square of its size. */
+const MOST_STEPS = 20_000
+
 /** Says why a call would run, or why it did. `target` may also be a key, or the start of one. It changes nothing. */
 export async function why(session: Session, target: Target, options: CallOptions = {}): Promise<WhyReport> {
   if (isKey(session, target)) refuseValuesWithKey(target, options)
@@ -56,7 +59,7 @@ export async function why(session: Session, target: Target, options: CallOptions
 
 async function explain(subject: Subject, sources: Sources): Promise<Explanation> {
   const { label, ingredients, planned, row, reason } = subject
-  const { comparedWith, causes } = await new Tracer(sources).trace(subject)
+  const { comparedWith, causes } = await Tracer.nearest(subject, sources)
   return {
     key: (planned ? planned.key : row?.key) ?? null,
     cell: ingredients.cell,
@@ -87,6 +90,7 @@ function sourcesOf(session: Session, view: HistoryView, options: CallOptions): S
     view,
     earlier: new Earlier(catalog),
     replanner: new Replanner(session, view, options),
+    choices: { made: new Map(), steps: MOST_STEPS },
     async changedParts(cell, before, after) {
       const [old, fresh] = await Promise.all([partsOf(cell, before), partsOf(cell, after)])
       return old && fresh ? changedParts(old, fresh) : []
