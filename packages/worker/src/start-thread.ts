@@ -10,7 +10,7 @@ export function startThread(listener: LinkListener): Link {
   // Without `env`, it would see the variables as they were when the process started.
   const thread = new Worker(join(import.meta.dir, "thread-main.ts"), {
     env: { ...process.env } as Record<string, string>,
-  })
+  }) as Worker & { ref(): void; unref(): void }
   const closed = Promise.withResolvers<void>()
   let crash: string | undefined
   thread.addEventListener("message", ({ data }) => {
