@@ -51,7 +51,10 @@ export class Chapter implements Pending {
     else if (!this.open.has(letter.id)) return
     else if (letter.type === "log") host.log(letter.id, letter.message)
     else if (letter.type === "progress") host.progress(letter.id, letter.done, letter.total)
-    else {
+    else if (letter.type === "resting") {
+      this.running.delete(letter.id)
+      this.endIfDone()
+    } else {
       // A worker that joined late has not heard.
       if (host.stopping.aborted || host.signal.aborted)
         this.connection.post({ type: host.signal.aborted ? "abort" : "stop", chapter: this.id }, worker)

@@ -40,6 +40,8 @@ export type AboutNode =
   | Settled
   | ({ readonly chapter: number; readonly id: number } & (
       | { readonly type: "started"; readonly attempt: number }
+      /** It failed, and waits for its next attempt. */
+      | { readonly type: "resting" }
       | { readonly type: "log"; readonly message: string }
       | { readonly type: "progress"; readonly done: number; readonly total: number }
     ))

@@ -122,8 +122,15 @@ export class Station {
       ).catch(() => outcome)
     }
     const delay = outcome.status === "failed" ? node.retryDelays[attempt - 1] : undefined
-    if (delay !== undefined) send({ type: "finished", task, status: "retry", delay: delay / 1000 })
-    else send({ type: "finished", task, status: outcome.status, bytes: [seal.close([packOutcome(chapter, outcome)])] })
+    if (delay === undefined)
+      return send({
+        type: "finished",
+        task,
+        status: outcome.status,
+        bytes: [seal.close([packOutcome(chapter, outcome)])],
+      })
+    this.post({ type: "resting", chapter, id })
+    send({ type: "finished", task, status: "retry", delay: delay / 1000 })
   }
 
   private aborterOf(chapter: number): AbortController {

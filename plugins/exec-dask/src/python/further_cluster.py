@@ -19,7 +19,7 @@ from dask.utils import methodcaller
 from distributed import get_worker
 from further_frames import Message
 from further_post import POST, Post
-from further_station import Station, Unfit, inspect
+from further_station import Station, Unfit, inspect, leave
 
 for module in (further_frames, further_post, further_station):
     cloudpickle.register_pickle_by_value(module)
@@ -55,6 +55,7 @@ class Cluster:
         if self.client.status == "running":
             self.futures.clear()
             with contextlib.suppress(OSError, ValueError):
+                await self.client.run(leave, self.client.id, on_error="ignore")
                 await self.client.unregister_worker_plugin(self.client.id)
 
     async def watch(self) -> None:

@@ -91,8 +91,7 @@ class Bun:
                 if answer["type"] == "finished":
                     return answer
                 if answer["type"] == "waits":
-                    # It gives up its thread, which the job that it waits for may need.
-                    secede()  # type: ignore[no-untyped-call, unused-ignore]
+                    self.station.make_room()
             return None
         finally:
             del self.inboxes[message["task"]]
@@ -118,6 +117,8 @@ class Station(WorkerPlugin):  # type: ignore[misc, unused-ignore]
     def setup(self, worker: Any) -> None:
         self.worker = worker
         self.bun: Bun | None = None
+        self.refusal: str | None = None
+        self.thread = threading.local()
         self.closed = threading.Event()
         self.lock = threading.Lock()
         self.tasks = itertools.count()
@@ -126,23 +127,35 @@ class Station(WorkerPlugin):  # type: ignore[misc, unused-ignore]
         self.courier = ThreadPoolExecutor(1)
         worker.stream_handlers[POST] = partial(deliver, worker)
 
-    async def teardown(self, worker: Any) -> None:
+    def teardown(self, worker: Any) -> None:
+        # A worker that is closing may cancel whatever is awaited here, and then never end.
         self.closed.set()
         self.courier.shutdown(wait=False)
-        await asyncio.to_thread(self.end)
+        threading.Thread(target=self.end).start()
 
     def end(self) -> None:
+        self.closed.set()
         with self.lock:
             if self.bun:
                 self.bun.end()
 
     def warm(self) -> Bun:
         with self.lock:
-            if self.closed.is_set():
-                raise Unfit("the caller has left")
+            if self.refusal or self.closed.is_set():
+                raise Unfit(self.refusal or "the caller has left")
             if not (self.bun and self.bun.alive):
-                self.bun = Bun(self)
+                try:
+                    self.bun = Bun(self)
+                except Unfit as error:
+                    self.refusal = str(error)
+                    raise
             return self.bun
+
+    def make_room(self) -> None:
+        """A task that waits leaves the worker's pool of threads, which can be done only once."""
+        if not hasattr(self.thread, "seceded"):
+            self.thread.seceded = True
+            secede()  # type: ignore[no-untyped-call, unused-ignore]
 
     def post(self, letter: bytes, outcome_of: str | None = None) -> None:
         message = {"op": POST, "client": self.client, "letter": letter, "outcome_of": outcome_of}
@@ -165,8 +178,7 @@ class Station(WorkerPlugin):  # type: ignore[misc, unused-ignore]
         """What every Dask task calls."""
         number = 1
         while (answer := self.attempt(number, work, list(upstream)))["status"] == "retry":
-            if number == 1:
-                secede()  # type: ignore[no-untyped-call, unused-ignore]
+            self.make_room()
             self.closed.wait(answer["delay"])
             number += 1
         return bytes(answer["bytes"][0])
@@ -178,6 +190,12 @@ def deliver(worker: Any, client: str, letter: bytes, outcome_of: str | None = No
         station.outcomes[outcome_of] = letter
     elif station and station.bun and not station.closed.is_set():
         station.courier.submit(station.bun.send, {"type": "letter", "bytes": [letter]})
+
+
+async def leave(client: str, dask_worker: Any) -> None:
+    """Returns once a worker's Bun processes have gone."""
+    if station := dask_worker.plugins.get(client):
+        await asyncio.to_thread(station.end)
 
 
 async def inspect(client: str, dask_worker: Any) -> Message:
