@@ -89,13 +89,17 @@ export async function sharedStore(at: { postgres: string; s3: string }) {
   }
 }
 
-const MODULES = { storePg: "packages/store-pg", storeS3: "packages/store-s3", execDask: "plugins/exec-dask" }
+const MODULES: Record<string, string> = {
+  storePg: "packages/store-pg",
+  storeS3: "packages/store-s3",
+  execDask: "plugins/exec-dask",
+}
 
 /** A module whose default export is `{ plugins }`, from each plugin's options. */
-export function pluginsModule(plugins: Partial<Record<keyof typeof MODULES, object>>): string {
+export function pluginsModule(plugins: Record<string, object>): string {
   const entries = Object.entries(plugins)
   return [
-    ...entries.map(([name]) => `import { ${name} } from ${JSON.stringify(join(REPO, MODULES[name], "src/index.ts"))}`),
+    ...entries.map(([name]) => `import { ${name} } from ${JSON.stringify(join(REPO, MODULES[name]!, "src/index.ts"))}`),
     `export default { plugins: [${entries.map(([name, options]) => `${name}(${JSON.stringify(options)})`)}] }`,
   ].join("\n")
 }
