@@ -13,7 +13,7 @@ const DIRECTIONS: Record<string, [number, number]> = {
   ArrowDown: [0, 1],
 }
 /** Below this scale names cannot be read, so a large graph starts here and scrolls. */
-const LEGIBLE = 0.5
+const LEGIBLE = 0.45
 
 function phaseOf({ name, instances, stored }: GraphNode, { activity, status }: State) {
   const { running = 0, failed = 0, computed = 0, cached = 0 } = activity[name] ?? {}
