@@ -108,6 +108,20 @@ needs(["postgres"], "store-pg", ({ postgres }) => {
     }
   }, 60_000)
 
+  test("giving up one lease does not read all the others that are held", async () => {
+    const options = freshSchema(postgres)
+    {
+      await using store = await open(options)
+      const leases = range(1, 300).map(keyOf)
+      for (const lease of leases) await store.catalog.claim("r", [lease])
+      for (const lease of leases) await store.catalog.commit({ release: { run: "r", leases: [lease] } })
+    }
+    const counters = `select idx_tup_fetch + seq_tup_read as read, n_tup_del as deleted from pg_stat_user_tables
+      where schemaname = '${options.schema}' and relname = 'claims'`
+    await until(async () => Number((await psql(postgres, counters))[0]!.deleted) === 300, "the server's counters")
+    expect(Number((await psql(postgres, counters))[0]!.read)).toBeLessThan(3000)
+  }, 120_000)
+
   test("a closed store refuses at once", async () => {
     const store = await open(freshSchema(postgres))
     await store.close()

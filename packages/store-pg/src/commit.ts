@@ -106,7 +106,9 @@ export function commitStatement(commit: Commit, sending: Sending): CommitStateme
       releasing.gone.map(({ serial }) => serial),
       "integer",
     )
-    steps.push(`gone as (delete from claims ${IN_TURN} and holder = ${me} and serial = any (${serials}))`)
+    // One probe for each row. Given a list of serials, the planner may read all the holder's rows instead.
+    const rows = `select (select ctid from claims where holder = ${me} and serial = one) from unnest(${serials}) one`
+    steps.push(`gone as (delete from claims ${IN_TURN} and ctid = any (array(${rows})))`)
     const { left } = releasing
     if (left) steps.push(`kept as (insert into claims values (${me}, ${bind(left.serial)}, ${array(left.leases)}))`)
   }
