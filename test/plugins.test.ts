@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test"
-import { cell, definePlugin, project } from "@further/framework"
+import { cell, definePlugin, openSession, project } from "@further/framework"
 import { BlobStoreService, PluginContextService, SessionService, sessionLayer } from "@further/framework/effect"
 import { performJob } from "@further/framework/plugin"
+import { storeFs } from "@further/framework/store-fs"
 import { openRig } from "@further/framework/testing"
 import { Effect, Fiber, Layer, Stream } from "effect"
 import { best, refusal } from "./support/rig.ts"
@@ -74,4 +75,12 @@ test("an Effect program gets a session as a Layer, with typed failures and a str
   const layer = sessionLayer({ dir: folder.dir, projects: [project({ name: "p", cells: [big, broken] })] })
   const { key, failure, computed } = await Effect.runPromise(Effect.provide(program, layer))
   expect([computed, failure]).toEqual([key, "cell"])
+})
+
+test("with the store elsewhere, the local folder is still kept out of git", async () => {
+  using folder = new Workspace()
+  const projects = [project({ name: "p", cells: [big] })]
+  await using session = await openSession({ dir: folder.dir, projects, plugins: [storeFs({ dir: "elsewhere" })] })
+  await session.call(big)
+  expect(await Bun.file(folder.path(".further/.gitignore")).text()).toBe("*\n")
 })

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test"
 import { cell, dyn, gather, iter, rand, ref, resource, skip, stub, vary } from "@further/framework"
 import { z } from "zod"
-import { clean, each, fit, refusal, rigOf } from "../support/rig.ts"
+import { clean, DEPTH, each, fit, refusal, rigOf } from "../support/rig.ts"
 
 const search = cell({
   name: "search",
@@ -287,8 +287,8 @@ describe("recursive units", () => {
       make: async ({ specs: { n }, deps }) => ({ n: n && 1 + (await (await deps.down({ n: n - 1 })).get("n")) }),
     })
     await using rig = await rigOf({ cells: [down] })
-    expect(await (await rig.call(down, { specs: { n: 10_000 } })).get("n")).toBe(10_000)
-    expect((await rig.run(down, { specs: { n: 10_000 } })).computed).toBe(0)
+    expect(await (await rig.call(down, { specs: { n: DEPTH } })).get("n")).toBe(DEPTH)
+    expect((await rig.run(down, { specs: { n: DEPTH } })).computed).toBe(0)
     await rig.reopen({ limits: { nestedCalls: 20 } })
     expect((await refusal(rig.call(down, { specs: { n: -1 } }))).message).toContain("raise `limits.nestedCalls`")
   }, 120_000)

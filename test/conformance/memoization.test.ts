@@ -4,7 +4,7 @@ import { type } from "arktype"
 import { Effect, Schema } from "effect"
 import * as v from "valibot"
 import { z } from "zod"
-import { best, clean, each, fit, refusal, rigOf } from "../support/rig.ts"
+import { best, clean, DEPTH, each, fit, refusal, rigOf } from "../support/rig.ts"
 import { Workspace } from "../support/workspace.ts"
 
 test("a stored result is returned in a later session without running anything", async () => {
@@ -192,17 +192,17 @@ test("the same cells in another project share no result", async () => {
   expect((await rig.call("a.clean")).key).not.toBe((await rig.call("b.clean")).key)
 })
 
-test("a chain of 10,000 cells runs, and is then a single hit", async () => {
+test("a very deep chain of cells runs, and is then a single hit", async () => {
   let top = cell({ name: "c0", make: () => ({ n: 0 }) })
-  for (let i = 1; i < 10_000; i++)
+  for (let i = 1; i < DEPTH; i++)
     top = cell({
       name: `c${i}`,
       requires: { below: top },
       make: async ({ deps }) => ({ n: (await deps.below.get("n")) + 1 }),
     })
   await using rig = await rigOf({ cells: [top] })
-  expect((await rig.plan(top)).toRun).toBe(10_000)
-  expect(await (await rig.call(top)).get("n")).toBe(9999)
+  expect((await rig.plan(top)).toRun).toBe(DEPTH)
+  expect(await (await rig.call(top)).get("n")).toBe(DEPTH - 1)
   expect(await rig.run(top)).toMatchObject({ computed: 0, cached: 1 })
 }, 120_000)
 

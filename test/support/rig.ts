@@ -8,6 +8,9 @@ export function rigOf(options: RigOptions) {
   return openRig({ ...options, plugins: [...backendPlugins(), ...(options.plugins ?? [])] })
 }
 
+/** For tests of depth. On a server each level costs round trips, and shows nothing that the first thousand do not. */
+export const DEPTH = process.env.FURTHER_TEST_STORE ? 1000 : 10_000
+
 /** The error that a call rejects with. */
 export async function refusal(promise: Promise<unknown>): Promise<FurtherError> {
   const thrown = await promise.then(

@@ -9,9 +9,9 @@ import type { Listener } from "./events.ts"
 import { initsOf } from "./files/project-inits.ts"
 import type { History, HistoryView } from "./history.ts"
 import type { ContainerExecutor, Executor, JobHost } from "./job/job.ts"
+import { keepOutOfGit, makeTempDir } from "./local-folder.ts"
 import type { Plugin, PluginContext } from "./plugin.ts"
 import { openStore, type Store } from "./store.ts"
-import { makeTempDir } from "./temp-dir.ts"
 import { Trust } from "./trust.ts"
 
 /** All that a session and those made from it by `with` share. Each service opens on first need. */
@@ -152,7 +152,12 @@ export class Services {
   }
 
   private writable(): Promise<Store> {
-    this.store ??= openStore(this.plugins, this.context(false)).catch((thrown: unknown) => {
+    const open = async () => {
+      const store = await openStore(this.plugins, this.context(false))
+      keepOutOfGit(this.storeDir)
+      return store
+    }
+    this.store ??= open().catch((thrown: unknown) => {
       // A server that was down may be up for the next call.
       this.store = undefined
       throw thrown

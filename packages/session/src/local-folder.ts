@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync } from "node:fs"
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs"
 import { hostname, tmpdir } from "node:os"
 import { join } from "node:path"
 
@@ -21,6 +21,17 @@ export function makeTempDir(storeDir: string | undefined): string {
       rmSync(join(parent, name), { recursive: true, force: true })
   }
   return mkdtempSync(join(parent, `${host}-${process.pid}-`))
+}
+
+/** With a store elsewhere, the local folder still holds caches. One that exists already may be the user's own. */
+export function keepOutOfGit(storeDir: string): void {
+  if (existsSync(storeDir)) return
+  try {
+    mkdirSync(storeDir, { recursive: true })
+    writeFileSync(join(storeDir, ".gitignore"), "*\n")
+  } catch {
+    // A project in a read-only folder does without its caches.
+  }
 }
 
 function isAlive(pid: number): boolean {
