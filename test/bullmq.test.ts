@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from "node:fs"
 import { join } from "node:path"
 import { openSession } from "@further/framework"
 import { execBullmq } from "@further/framework/exec-bullmq"
+import { Broker } from "../plugins/exec-bullmq/src/broker.ts"
 import { clearQueues, freshName, heldIn, pluginsSource, TestWorker } from "./bullmq-support.ts"
 import { dropSchema } from "./support/backend-servers.ts"
 import { needs } from "./support/needs.ts"
@@ -255,6 +256,17 @@ needs(["redis", "postgres"], "a BullMQ cluster", ({ redis, postgres }) => {
     cluster.folder.write({ "cells.ts": CELLS.replace("* 10", "* 11") })
     const { code, stderr } = await cluster.start("run", "grow").exit
     expect([code, stderr]).toEqual([1, expect.stringContaining("a worker refused lab.grow, since its code")])
+  })
+
+  test("a consumer still counts as listening after BullMQ has replaced its connection", async () => {
+    const settings = { url: redis, name: freshName(), deadAfter: 30_000, beat: 5000 }
+    const broker = await Broker.open(settings, 1)
+    await using _ = { [Symbol.asyncDispose]: () => broker.close().then(() => clearQueues(redis, settings.name)) }
+    const worker = broker.worker("jobs", null)
+    await worker.waitUntilReady()
+    await worker.getBackend().blockingConnection.disconnect(true)
+    await worker.getBackend().reconnectBlocking()
+    expect(await broker.isListenedTo("jobs")).toBe(true)
   })
 
   test("a server that refuses the password is named, and the password is not", async () => {

@@ -65,7 +65,9 @@ export class Broker {
       const options = { connection, defaultJobOptions: FORGET, streams: { events: { maxLen: 100 } } }
       const queue = quiet(new this.bullmq.Queue(this.fullName(name), options as never, backend as undefined))
       // One that was made while the server was down would never work.
-      queue.waitUntilReady().catch(() => this.queues.get(name) === queue && briefly(this.forget(name)))
+      queue.waitUntilReady().catch(async () => {
+        if (this.queues.get(name) === queue) await briefly(this.forget(name))
+      })
       return queue
     })
   }
@@ -132,7 +134,25 @@ async function toRedis({ url }: Settings, bullmq: typeof Bullmq): Promise<Link> 
   await raw.connect()
   await raw.ping()
   const connection = quiet(bullmq.createBunRedisClient(raw as never))
+  keepNames(connection)
   return { connection, backend: undefined, close: async () => connection.disconnect() }
+}
+
+/**
+ * Consumers are counted by the names of their connections. BullMQ replaces one whose answer is late, as after a blocked
+ * thread, and its adapter for Bun leaves the new one without a name.
+ */
+function keepNames(connection: Bullmq.IRedisClient): void {
+  const duplicate = connection.duplicate.bind(connection)
+  connection.duplicate = (options?: { connectionName?: string }) => {
+    const copy = duplicate(options)
+    const connect = copy.connect.bind(copy)
+    copy.connect = async () => {
+      await connect()
+      if (options?.connectionName) await copy.clientSetName(options.connectionName)
+    }
+    return copy
+  }
 }
 
 async function toPostgres({ url }: Settings, bullmq: typeof Bullmq, consumers: number): Promise<Link> {

@@ -1,7 +1,7 @@
 import { encode, FurtherError, messageOf } from "@further/params"
 import type { ChapterHost, ChapterNode, NodeOutcome } from "@further/session"
 import type { Dispatcher } from "./dispatcher.ts"
-import { type Item, queueOf, type Settled, type StepNews, unpackOutcome } from "./messages.ts"
+import { type Item, packNode, queueOf, type Settled, type StepNews, unpackOutcome } from "./messages.ts"
 import { nextStepId, type Step } from "./step.ts"
 
 /** The most bytes of small blobs that travel with a node. It reads the others from the catalog. */
@@ -50,7 +50,7 @@ export class Chapter {
 
   /** A worker has made an attempt at this step. */
   attempted(step: NodeStep, settled: Settled): void {
-    const outcome = unpackOutcome(settled)
+    const outcome = unpackOutcome(settled, step.node.row)
     const goesOn = "row" in outcome && !this.host.stopping.aborted
     this.dispatcher.ended(step, outcome.status === "made" ? outcome.row.duration : undefined, goesOn)
     const delay = outcome.status === "failed" ? step.node.retryDelays[step.attempt - 1] : undefined
@@ -155,7 +155,7 @@ class NodeStep implements Step {
     })
     for (let step: NodeStep | undefined = this; step; step = step.next) {
       const { id, node, opts, attempt } = step
-      items.push({ type: "node", id, node: { ...node, job: { ...node.job, opts: {} } }, opts: opts!, attempt })
+      items.push({ type: "node", id, node: packNode(node), opts: opts!, attempt })
     }
     return items
   }

@@ -130,8 +130,12 @@ export class Dispatcher {
         const waiting = this.waiting.getOrInsertComputed(queue, () => new Set())
         const jobs = []
         while (backlog.size > 0 && waiting.size < MOST_WAITING) {
+          const { steps, full } = this.pack(backlog)
+          // While another job waits for a worker, this one may as well fill up.
+          if (!full && waiting.size > 0) break
+          for (const step of steps) backlog.delete(step)
           const id = `${this.mailbox.address}-${this.count++}`
-          const sent: Sent = { id, queue, steps: this.pack(backlog), worker: undefined, silent: 0, absent: 0 }
+          const sent: Sent = { id, queue, steps, worker: undefined, silent: 0, absent: 0 }
           const strands = Array.from(sent.steps, (step) => toText(step.strand()))
           for (const step of sent.steps) this.live.get(step.id)!.sent = sent
           this.sent.set(id, sent)
@@ -144,7 +148,7 @@ export class Dispatcher {
     })
   }
 
-  private pack(backlog: Set<Step>): Set<Step> {
+  private pack(backlog: ReadonlySet<Step>): { steps: Set<Step>; full: boolean } {
     const steps = new Set<Step>()
     let time = 0
     for (const first of backlog) {
@@ -152,9 +156,8 @@ export class Dispatcher {
         time += step.waits ? Infinity : (this.durations.get(step.cell) ?? Infinity)
       if (steps.size > 0 && (time > PARCEL_TIME || steps.size === PARCEL_SIZE)) break
       steps.add(first)
-      backlog.delete(first)
     }
-    return steps
+    return { steps, full: time > PARCEL_TIME || steps.size === PARCEL_SIZE }
   }
 
   private hear(message: ToCaller, worker: string): void {

@@ -1,4 +1,4 @@
-import { type ContentHash, sha256 } from "@further/memo"
+import { type ContentHash, type ResultRow, sha256 } from "@further/memo"
 import type { ChapterNode, NodeOutcome } from "@further/session"
 import { type AboutJob, decodeFrame, encodeFrame, type PackedError, type Reply, type Ticket } from "@further/worker"
 
@@ -23,7 +23,7 @@ export interface Settled {
 export interface NodeItem {
   readonly type: "node"
   readonly id: number
-  /** Without its opts, which are in `opts` as canonical JSON. */
+  /** As `packNode` leaves it. Its opts are in `opts`, as canonical JSON. */
   readonly node: ChapterNode
   readonly opts: string
   readonly attempt: number
@@ -65,9 +65,26 @@ export function packOutcome(id: number, outcome: NodeOutcome): Settled {
   return { type: "settled", id, outcome: bare, hashes: [...small.keys()], bytes: [...small.values()] }
 }
 
-export function unpackOutcome({ outcome, hashes, bytes }: Settled): NodeOutcome {
-  if (outcome.status !== "made" || hashes.length === 0) return outcome
-  return { ...outcome, small: new Map(hashes.map((hash, at) => [hash, bytes[at]!])) }
+/** `whole` gives back the fields of the row that `packNode` left out. */
+export function unpackOutcome({ outcome, hashes, bytes }: Settled, whole?: ResultRow): NodeOutcome {
+  if (outcome.status !== "made") return outcome
+  const small = hashes.length === 0 ? undefined : new Map(hashes.map((hash, at) => [hash, bytes[at]!]))
+  return { ...outcome, row: { ...whole, ...outcome.row }, small }
+}
+
+/** A node without what its worker does not read: the placeholders for `after`, and what rows hold only for the history. */
+export function packNode(node: ChapterNode): ChapterNode {
+  const after = new Set(node.after)
+  const deps = Object.entries(node.job.deps).map(([alias, delivery]) => {
+    if (!("inputs" in delivery)) return [alias, delivery]
+    const inputs = delivery.inputs.map((input) => ({ ...input, row: after.has(input.id) ? null : lean(input.row) }))
+    return [alias, { ...delivery, inputs }]
+  })
+  return { ...node, label: "", row: lean(node.row), job: { ...node.job, opts: {}, deps: Object.fromEntries(deps) } }
+}
+
+function lean({ key, cell, specs, releases, increment, recorded, blobs }: ResultRow): ResultRow {
+  return { key, cell, specs, releases, increment, recorded, blobs } as ResultRow
 }
 
 /** Each set of tags has a queue. Its name is a digest, since a tag may be any text. */

@@ -18,7 +18,7 @@ export interface Workshop {
 type Ask = Extract<StepNews, { type: "ask" }>
 
 /** A parcel's strands start this many at a time, so that the pool can batch them. */
-const WAVE = 32
+const WAVE = 64
 /** A parcel that has taken this many milliseconds was not as quick as its caller thought. The rest goes back. */
 const OVERDUE = 500
 

@@ -107,8 +107,7 @@ export class Chapters {
       job: jobOf(task, { reason, increment: null, previous: undefined }, pass, rowFor),
       row: rowOf(task, unmade, [], pass, rowFor),
       prefix,
-      // A worker cannot tell which stored values a changed codec has outdated.
-      mayBeSpared: reason !== "new" && pass.run.trust.listed.size === 0,
+      mayBeSpared: reason !== "new",
       retryDelays: retryDelays(instance.cell.cell),
     }
   }

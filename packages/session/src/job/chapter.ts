@@ -1,5 +1,5 @@
-import type { Content, ResultRow, SmallBlobs } from "@further/memo"
-import { messageOf } from "@further/params"
+import { batched, blobsOf, type Catalog, type Content, type ResultRow, type SmallBlobs } from "@further/memo"
+import { codecsIn, messageOf } from "@further/params"
 import { inputsOfDeps } from "../engine/task-keys.ts"
 import type { LoadedCell } from "../load-cells.ts"
 import { usersFrames } from "../stack.ts"
@@ -71,6 +71,24 @@ export interface NodeWorker extends Pick<JobHost, "folders" | "signal" | "log" |
   readonly attempt: number
 }
 
+/** A worker cannot tell whether a changed codec has outdated such a result. */
+function usesCodecs(row: ResultRow): boolean {
+  return [...codecsIn(row.recorded!)].length > 0 || Object.values(blobsOf(row)).some(({ codecs }) => codecs?.length)
+}
+
+const searchers = new WeakMap<Catalog, (inputs: string) => Promise<ResultRow[]>>()
+
+/** Finds the results with an inputs key. Nodes that start together share one round trip. */
+function searcherOf(catalog: Catalog): (inputs: string) => Promise<ResultRow[]> {
+  return searchers.getOrInsertComputed(catalog, () =>
+    batched(async (values: string[]) => {
+      const rows = await catalog.search({ by: "inputs", values: [...new Set(values)] })
+      const found = Map.groupBy(rows, (row): string | null => row.inputs)
+      return values.map((inputs) => found.get(inputs) ?? [])
+    }),
+  )
+}
+
 /** Makes one attempt at a node, given the outcomes of those in its `after`. By default its `make` runs in this process. */
 export async function performNode(
   node: ChapterNode,
@@ -89,8 +107,8 @@ export async function performNode(
   const deps = Object.fromEntries(Object.entries(node.job.deps).map(([alias, delivery]) => [alias, filled(delivery)]))
   const inputs = inputsOfDeps(node.prefix, node.job.specs, deps)
 
-  const earlier = node.mayBeSpared && inputs ? await content.catalog.search({ by: "inputs", values: [inputs] }) : []
-  const found = earlier.find((row) => row.reusable && row.recorded !== null && row.trace === null)
+  const earlier = node.mayBeSpared && inputs ? await searcherOf(content.catalog)(inputs) : []
+  const found = earlier.find((row) => row.reusable && row.recorded !== null && row.trace === null && !usesCodecs(row))
   if (found) return { id, status: "spared", row: { ...found, key: node.row.key, releases: node.row.releases }, found }
 
   // The engine may not have committed these yet.
