@@ -6,7 +6,7 @@ import { join } from "node:path"
 
 const folder = mkdtempSync(join(tmpdir(), "further-tests-"))
 const report = Bun.file(join(folder, "junit.xml"))
-const flags = ["--timeout=60000", "--reporter=junit", `--reporter-outfile=${report.name}`]
+const flags = ["--timeout=60000", "--parallel=2", "--reporter=junit", `--reporter-outfile=${report.name}`]
 const { success } = Bun.spawnSync([process.execPath, "test", ...flags, ...process.argv.slice(2)], {
   stdout: "inherit",
   stderr: "inherit",
