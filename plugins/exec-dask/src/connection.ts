@@ -92,7 +92,8 @@ export class Connection {
     else if (message.type === "erred")
       this.pending.get(Number(message.key.split("-").at(-2)))?.erred(message.key, message.why)
     else if (message.type === "letter")
-      for (const letter of this.seal.open<ToCaller>(message.bytes[0]!)) this.deliver(letter, message.worker)
+      for (const letter of message.bytes.flatMap((sealed) => this.seal.open<ToCaller>(sealed)))
+        this.deliver(letter, message.worker)
     else if (!this.warned.has(message.text)) {
       this.warned.add(message.text)
       this.pending.values().next().value?.notice(errorOf(message.text).message)

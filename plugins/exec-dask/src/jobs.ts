@@ -4,6 +4,9 @@ import { type DaskTask, errorOf } from "./bridge.ts"
 import { type Connection, GRACE } from "./connection.ts"
 import type { ToCaller } from "./letters.ts"
 
+/** Telling Dask to forget each task by itself would cost a fair part of running it. */
+const RELEASED_TOGETHER = 100
+
 interface Sent {
   readonly id: number
   readonly errand: Errand
@@ -45,13 +48,15 @@ export class Jobs {
     try {
       return await errand.made
     } catch (thrown) {
+      // Dask may not have started it yet.
+      this.schedule()
       throw sent.timer ? signal.reason : thrown
     } finally {
       clearTimeout(sent.timer)
       this.live.delete(sent)
       connection.remove(id)
       if (!this.unsent.delete(task)) this.finished.push(task.key)
-      this.schedule()
+      if (this.live.size === 0 || this.finished.length >= RELEASED_TOGETHER) this.schedule()
     }
   }
 

@@ -34,11 +34,15 @@ export interface Premises {
   send(message: ToPython): void
 }
 
+/** Milliseconds that news of a task is held, so that all about a quick one leaves with its result. */
+const HOLD = 25
+
 /** Serves one Dask worker's tasks. No `make` runs on its own thread, so one that blocks or crashes can be dealt with. */
 export class Station {
   private readonly server: JobServer
   /** By the id of the job. */
   private readonly tasks = new Map<number, { readonly task: number; waited: boolean }>()
+  private readonly held = new Map<number, { readonly letters: ToCaller[]; readonly timer: Timer }>()
   private readonly stopped = new Set<number>()
   private readonly aborters = new Map<number, AbortController>()
 
@@ -62,7 +66,7 @@ export class Station {
     if (work.type === "node") return this.attempt(work, (upstream as Settled[]).map(unpackOutcome), message)
     const { id } = work.ticket
     this.tasks.set(id, { task: message.task, waited: false })
-    this.post({ type: "took", id })
+    this.post(message.task, { type: "took", id })
     this.server.receive({ type: "run", tickets: [{ ...work.ticket, jobs: threads }] })
   }
 
@@ -76,19 +80,20 @@ export class Station {
   }
 
   private passOn(message: AboutJob): void {
-    const { seal, send } = this.premises
-    const held = this.tasks.get(message.id)
-    if (!held) return
-    const { task } = held
+    const job = this.tasks.get(message.id)
+    if (!job) return
+    const { task } = job
     if (message.type === "done" || message.type === "failed") {
       this.tasks.delete(message.id)
-      send({ type: "finished", task, status: "job", bytes: [seal.close([message])] })
+      this.finish(task, "job", message)
       return
     }
-    this.post(message)
-    if (message.type === "ask" && !held.waited) {
-      held.waited = true
-      send({ type: "waits", task })
+    this.post(task, message)
+    // The caller keeps the clock of a timeout.
+    if (message.type === "ask" || message.type === "returned") this.flush(task)
+    if (message.type === "ask" && !job.waited) {
+      job.waited = true
+      this.premises.send({ type: "waits", task })
     }
   }
 
@@ -97,7 +102,7 @@ export class Station {
     upstream: readonly NodeOutcome[],
     { task, attempt }: Extract<FromPython, { type: "task" }>,
   ): Promise<void> {
-    const { seal, cells, content, folders, pool, threads, send } = this.premises
+    const { cells, content, folders, pool, threads, send } = this.premises
     const { id } = node
     const loaded = cells(node.job.cell)
     // Whatever keeps it from running here comes to light when the engine runs it as a job.
@@ -114,22 +119,17 @@ export class Station {
           attempt,
           jobs: threads,
           signal: this.aborterOf(chapter).signal,
-          started: () => this.post({ type: "started", chapter, id, attempt }),
-          log: (message) => this.post({ type: "log", chapter, id, message }),
-          progress: (done, total) => this.post({ type: "progress", chapter, id, done, total }),
+          started: () => this.post(task, { type: "started", chapter, id, attempt }),
+          log: (message) => this.post(task, { type: "log", chapter, id, message }),
+          progress: (done, total) => this.post(task, { type: "progress", chapter, id, done, total }),
         },
         (filled, host) => pool.run(filled, host),
       ).catch(() => outcome)
     }
     const delay = outcome.status === "failed" ? node.retryDelays[attempt - 1] : undefined
-    if (delay === undefined)
-      return send({
-        type: "finished",
-        task,
-        status: outcome.status,
-        bytes: [seal.close([packOutcome(chapter, outcome)])],
-      })
-    this.post({ type: "resting", chapter, id })
+    if (delay === undefined) return this.finish(task, outcome.status, packOutcome(chapter, outcome))
+    this.post(task, { type: "resting", chapter, id })
+    this.flush(task)
     send({ type: "finished", task, status: "retry", delay: delay / 1000 })
   }
 
@@ -137,7 +137,24 @@ export class Station {
     return this.aborters.getOrInsertComputed(chapter, () => new AbortController())
   }
 
-  private post(letter: ToCaller): void {
-    this.premises.send({ type: "letter", bytes: [this.premises.seal.close([letter])] })
+  private post(task: number, letter: ToCaller): void {
+    const hold = () => ({ letters: [], timer: setTimeout(() => this.flush(task), HOLD) })
+    this.held.getOrInsertComputed(task, hold).letters.push(letter)
+  }
+
+  private flush(task: number): void {
+    this.premises.send({ type: "letter", bytes: this.takeHeld(task) })
+  }
+
+  private finish(task: number, status: NodeOutcome["status"] | "job", last: ToCaller): void {
+    const { seal, send } = this.premises
+    send({ type: "finished", task, status, bytes: [...this.takeHeld(task), seal.close([last])] })
+  }
+
+  private takeHeld(task: number): Uint8Array[] {
+    const held = this.held.get(task)
+    this.held.delete(task)
+    clearTimeout(held?.timer)
+    return held ? [this.premises.seal.close(held.letters)] : []
   }
 }

@@ -74,7 +74,7 @@ class Cluster:
     async def receive(self, message: Message) -> None:
         kind = message["type"]
         if kind == "letter":
-            self.client.scheduler_comm.send({"op": POST, "to": message.get("worker"), "letter": message["bytes"][0]})
+            self.client.scheduler_comm.send({"op": POST, "to": message.get("worker"), "letters": message["bytes"]})
         elif kind == "release":
             for key in message["keys"]:
                 self.futures.pop(key, None)

@@ -32,7 +32,7 @@ def attempt(client: str, work: bytes, upstream: list[bytes]) -> Any:
         raise RuntimeError("the cell failed; Further's report of the run says why")
     if answer["status"] == "returned":
         return Cancelled(message="handed back to Further")
-    return answer["bytes"][0]
+    return answer["bytes"][-1]
 
 
 class StaysHere:

@@ -26,21 +26,21 @@ class Post(SchedulerPlugin):  # type: ignore[misc, unused-ignore]
 
     def carry(
         self,
-        letter: bytes,
+        letters: list[bytes],
         client: str,
         worker: str | None = None,
         to: str | None = None,
         outcome_of: str | None = None,
     ) -> None:
-        """Dask fills in the sender, which is `worker` or else `client`."""
+        """Dask fills in the sender, which is `worker` or else `client`. An outcome is the last of its letters."""
         scheduler = self.scheduler
         if worker is None:
             for address in scheduler.workers.keys() & [to] if to else list(scheduler.workers):
-                scheduler.worker_send(address, {"op": POST, "client": client, "letter": letter})
+                scheduler.worker_send(address, {"op": POST, "client": client, "letter": letters[0]})
             return
         if outcome_of is not None and outcome_of in scheduler.tasks:
-            self.outcomes[outcome_of] = (client, letter)
-        scheduler.client_send(client, {"op": POST, "type": "letter", "worker": worker, "bytes": [letter]})
+            self.outcomes[outcome_of] = (client, letters[-1])
+        scheduler.client_send(client, {"op": POST, "type": "letter", "worker": worker, "bytes": letters})
 
     def transition(self, key: Any, start: str, finish: str, *args: Any, **kwargs: Any) -> None:
         scheduler = self.scheduler

@@ -73,7 +73,7 @@ class Bun:
         with self.output:
             for message in self.messages:
                 if message["type"] == "letter":
-                    self.station.post(message["bytes"][0])
+                    self.station.worker.loop.add_callback(self.station.post, message["bytes"])
                 elif inbox := self.inboxes.get(message["task"]):
                     inbox.put(message)
         self.alive = False
@@ -123,6 +123,7 @@ class Station(WorkerPlugin):  # type: ignore[misc, unused-ignore]
         self.lock = threading.Lock()
         self.tasks = itertools.count()
         self.outcomes: dict[str, bytes] = {}
+        self.answers: dict[str, Message] = {}
         # A full pipe must not block the worker's event loop.
         self.courier = ThreadPoolExecutor(1)
         worker.stream_handlers[POST] = partial(deliver, worker)
@@ -157,12 +158,16 @@ class Station(WorkerPlugin):  # type: ignore[misc, unused-ignore]
             self.thread.seceded = True
             secede()  # type: ignore[no-untyped-call, unused-ignore]
 
-    def post(self, letter: bytes, outcome_of: str | None = None) -> None:
-        message = {"op": POST, "client": self.client, "letter": letter, "outcome_of": outcome_of}
-        self.worker.loop.add_callback(self.worker.batched_send, message)
+    def post(self, letters: list[bytes], outcome_of: str | None = None) -> None:
+        self.worker.batched_send({"op": POST, "client": self.client, "letters": letters, "outcome_of": outcome_of})
+
+    def transition(self, key: Any, start: str, finish: str, **kwargs: Any) -> None:
+        """A task's last letters share a write with Dask's own news that it has ended."""
+        if answer := self.answers.pop(key, None):
+            self.post(answer["bytes"], key if answer["status"] in ("made", "spared") else None)
 
     def attempt(self, number: int, work: bytes, upstream: list[bytes]) -> Message:
-        """The answer has a `status`, and one letter in `bytes` unless that is "retry"."""
+        """The answer has a `status`, and unless that is "retry", letters in `bytes` that end with the outcome."""
         key = self.worker.get_current_task()
         if key in self.outcomes:
             return {"status": "known", "bytes": [self.outcomes.pop(key)]}
@@ -170,7 +175,7 @@ class Station(WorkerPlugin):  # type: ignore[misc, unused-ignore]
             order = {"type": "task", "task": next(self.tasks), "attempt": number, "bytes": [work, *upstream]}
             if answer := self.warm().run(order):
                 if answer["status"] != "retry":
-                    self.post(answer["bytes"][0], key if answer["status"] in ("made", "spared") else None)
+                    self.answers[key] = answer
                 return answer
         raise Unfit(f"Bun died {MOST_DEATHS} times on {socket.gethostname()}\nsee that worker's output")
 
@@ -181,7 +186,7 @@ class Station(WorkerPlugin):  # type: ignore[misc, unused-ignore]
             self.make_room()
             self.closed.wait(answer["delay"])
             number += 1
-        return bytes(answer["bytes"][0])
+        return bytes(answer["bytes"][-1])
 
 
 def deliver(worker: Any, client: str, letter: bytes, outcome_of: str | None = None) -> None:
