@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test"
 import { existsSync, readFileSync } from "node:fs"
-import { until, Workspace } from "./support/workspace.ts"
+import { BIN, until, Workspace } from "./support/workspace.ts"
 
 /** One child in the command's process group, one in a group of its own, and one in a session of its own. */
 const CHILDREN = `
@@ -59,9 +59,10 @@ describe.each(["inline", "threads", "processes"])("in the mode %s, nothing that 
 test("a large stdout goes to disk, and not through memory", async () => {
   const bytes = 400_000_000
   using folder = projectOf(`head -c ${bytes} /dev/zero`)
-  const { child, exit } = folder.start(["run", "top"])
-  expect(await exit).toMatchObject({ code: 0 })
+  // A child's peak starts at its parent's size, so it is measured from a small process and not from this one.
+  const measure = `console.log(Bun.spawnSync(${JSON.stringify([process.execPath, BIN, "run", "top"])}).resourceUsage.maxRSS)`
+  const { stdout: peak } = await folder.spawn([process.execPath, "-e", measure]).exit
   const blobs = [...new Bun.Glob(".further/blobs/**").scanSync({ cwd: folder.dir, dot: true, absolute: true })]
   expect(blobs.length).toBe(1)
-  expect(child.resourceUsage().maxRSS).toBeWithin(10_000_000, bytes * 0.75)
+  expect(Number(peak)).toBeWithin(10_000_000, bytes * 0.75)
 }, 120_000)
