@@ -97,7 +97,14 @@ function keepStdoutForResults(): void {
     console[method] = (...parts: unknown[]) => say(require("node:util").format(...parts))
   console.dir = (value) => say(Bun.inspect(value))
   console.table = (value) => say(Bun.inspect.table(value))
-  Object.defineProperty(process, "stdout", { configurable: true, get: () => process.stderr })
+  // A getter would make Bun build the real stream first, and either stream takes a tenth of a cached run to load.
+  process.stdout = new Proxy({} as typeof process.stdout, {
+    get(_, name) {
+      const member: unknown = Reflect.get(process.stderr, name)
+      return typeof member === "function" ? member.bind(process.stderr) : member
+    },
+    set: (_, name, value) => Reflect.set(process.stderr, name, value),
+  })
 }
 
 function overview(added: ReadonlyMap<string, Command>): string {
