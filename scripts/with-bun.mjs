@@ -1,7 +1,9 @@
 // Runs a script of this repository under Bun, after installing what it needs. It is plain JavaScript so that it starts
 // under Node too, where Bun is then fetched from npm.
 import { spawnSync } from "node:child_process"
-import { dirname } from "node:path"
+import { mkdtempSync, rmSync, symlinkSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { delimiter, dirname, join } from "node:path"
 import { fileURLToPath } from "node:url"
 
 const BUN_VERSION = "1.5.0"
@@ -24,7 +26,15 @@ function fetchBun() {
 }
 
 const bun = [process.versions.bun ? process.execPath : "bun"].find(isRecent) ?? fetchBun()
+const env = { ...process.env }
+if (bun !== "bun" && process.platform !== "win32") {
+  // npm's copy is named bun.exe everywhere, and the tests and docs run `bun` by name.
+  const folder = mkdtempSync(join(tmpdir(), "further-bun-"))
+  process.on("exit", () => rmSync(folder, { recursive: true }))
+  symlinkSync(bun, join(folder, "bun"))
+  env.PATH = `${folder}${delimiter}${env.PATH}`
+}
 for (const args of [["install", "--frozen-lockfile", "--silent"], process.argv.slice(2)]) {
-  const { status } = spawnSync(bun, args, { cwd: root, stdio: "inherit" })
+  const { status } = spawnSync(bun, args, { cwd: root, env, stdio: "inherit" })
   if (status !== 0) process.exit(status ?? 1)
 }
