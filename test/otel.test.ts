@@ -4,6 +4,7 @@ import { cell, range, vary } from "@further/framework"
 import { otel } from "@further/framework/otel"
 import { openRig } from "@further/framework/testing"
 import { z } from "zod"
+import { needs } from "./support/needs.ts"
 import { Workspace } from "./support/workspace.ts"
 
 const SECRET = "hunter2-token"
@@ -151,3 +152,27 @@ test("makes that block the thread for longer than the timeout lose no span", asy
   const { code, stderr } = await workspace.start(["run", "lab.top"], { RECEIVER: heard.endpoint, WAIT: "5s" }).exit
   expect([code, stderr.includes("warning"), heard.spans.length]).toEqual([0, false, 7])
 }, 60_000)
+
+needs(["dask"], "on a local Dask cluster", ({ dask: python }) => {
+  test.each(["cluster", "cluster-dag"])(
+    "in the mode %s, each instance has a span, linked along its edges",
+    async (mode) => {
+      using heard = receiver()
+      const plugins = `staticDagThreshold: 0, plugins: [execDask(${JSON.stringify({ python, workers: 1 })}), `
+      const config = `import { execDask } from "@further/framework/exec-dask"${CONFIG.replace("plugins: [", plugins)}`
+      using workspace = new Workspace({ "further.config.ts": config })
+      const env = { RECEIVER: heard.endpoint, WAIT: "30s" }
+      expect(await workspace.start(["run", "lab.top", "--mode", mode], env).exit).toMatchObject({ code: 0 })
+
+      const labelOf = ({ spanId }) => heard.spans.find((span) => span.spanId === spanId).label
+      const instances = heard.spans.filter(({ name }) => name !== "run lab.top")
+      expect(instances.map(({ label, links = [] }) => `${label} < ${links.map(labelOf)}`).sort()).toEqual([
+        "lab.arm k=1 < lab.base",
+        "lab.arm k=2 < lab.base",
+        "lab.base < ",
+        "lab.top < lab.arm k=1,lab.arm k=2",
+      ])
+    },
+    120_000,
+  )
+})
