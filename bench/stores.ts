@@ -74,8 +74,8 @@ async function largeBlob(endpoint: string): Promise<void> {
   project.write({
     "move.ts": `import { storeFs } from "@further/framework/store-fs"
 import { storeS3 } from "@further/framework/store-s3"
-import { Scratch } from "${REPO}/packages/memo/src/index.ts"
-import { openStore } from "${REPO}/packages/session/src/index.ts"
+import { Scratch } from "${REPO}/packages/memo/src/internal.ts"
+import { openStore } from "${REPO}/packages/session/src/internal.ts"
 const options = ${JSON.stringify({ ...bucketAt(endpoint), prefix: NAME })}
 const bare = new Bun.S3Client(options).file("${NAME}/bare")
 const content = async () =>

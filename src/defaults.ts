@@ -1,5 +1,5 @@
 import { execLocal } from "@further/exec-local"
-import type { Plugin } from "@further/session"
+import type { Plugin } from "@further/session/internal"
 import { sqlHistory } from "@further/sql"
 import { storeFs } from "@further/store-fs"
 

@@ -1,5 +1,5 @@
-import type { SessionOptions } from "@further/session"
 import { sessionLayer as layer } from "@further/session/effect"
+import type { SessionOptions } from "@further/session/internal"
 import { defaults } from "./defaults.ts"
 
 export {

@@ -1,4 +1,4 @@
-import { openSession as open, type Session, type SessionOptions } from "@further/session"
+import { openSession as open, type Session, type SessionOptions } from "@further/session/internal"
 import { defaults } from "./defaults.ts"
 
 export {
@@ -23,8 +23,8 @@ export {
   ref,
   type StoredFile,
   type StoredFolder,
-} from "@further/cell"
-export { table } from "@further/memo"
+} from "@further/cell/internal"
+export { table } from "@further/memo/internal"
 export {
   type Codec,
   cases,
@@ -46,7 +46,7 @@ export {
   skip,
   stub,
   vary,
-} from "@further/params"
+} from "@further/params/internal"
 export * from "@further/resource"
 export {
   type CallOptions,
@@ -62,7 +62,7 @@ export {
   type Session,
   type SessionEvent,
   type SessionOptions,
-} from "@further/session"
+} from "@further/session/internal"
 export { databaseCell, sqlCell } from "@further/sql"
 
 /** Opens a session, on the embedded store unless the config's plugins give another. Declare it with `await using`. */

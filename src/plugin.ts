@@ -20,9 +20,9 @@ export type {
   Search,
   SequencedRow,
   SightingRow,
-} from "@further/memo"
-export { SMALL_BLOB } from "@further/memo"
-export { FurtherError, schemaOf } from "@further/params"
+} from "@further/memo/internal"
+export { SMALL_BLOB } from "@further/memo/internal"
+export { FurtherError, schemaOf } from "@further/params/internal"
 export {
   type ChapterHost,
   type ChapterNode,
@@ -44,4 +44,4 @@ export {
   type PluginContext,
   performJob,
   performNode,
-} from "@further/session"
+} from "@further/session/internal"

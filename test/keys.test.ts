@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test"
 import { cases, cell, dyn, gather, incrementing, resource, skip, table, vary } from "@further/framework"
 import { openRig } from "@further/framework/testing"
-import { keyOf } from "@further/memo"
+import { keyOf } from "@further/memo/internal"
 import { z } from "zod"
 import reference from "./reference-keys.json"
 

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "bun:test"
 import { type StoreS3Options, storeS3 } from "@further/framework/store-s3"
-import { type ContentHash, sha256, sourceOfChunks } from "@further/memo"
+import { type ContentHash, sha256, sourceOfChunks } from "@further/memo/internal"
 import { bucketAt, freshPrefix, makeBucket, Relay } from "./support/backend-servers.ts"
 import { needs } from "./support/needs.ts"
 import { refusal } from "./support/rig.ts"

@@ -1,5 +1,5 @@
-import type { Records, Scan } from "@further/memo"
-import { FurtherError, suggest } from "@further/params"
+import type { Records, Scan } from "@further/memo/internal"
+import { FurtherError, suggest } from "@further/params/internal"
 import { columnOf, RECORD_TABLES, RESULT_FIELDS, selectionOf, TABLES } from "./tables.ts"
 
 // Ordinary runs ask these, so they are plain text: importing drizzle would cost a quarter of a cached run.

@@ -1,4 +1,4 @@
-import type { Filter, RunRow } from "@further/memo"
+import type { Filter, RunRow } from "@further/memo/internal"
 
 /** A run as it is stored: with the open catalog that wrote it. */
 export interface HeldRun extends RunRow {

@@ -1,4 +1,4 @@
-import type { Records, ResultRow } from "@further/memo"
+import type { Records, ResultRow } from "@further/memo/internal"
 
 export const RESULT_FIELDS = [
   ...["key", "cell", "version", "code", "specs", "deps", "extras", "release", "increment", "trace", "base", "inputs"],

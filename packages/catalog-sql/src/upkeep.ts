@@ -1,4 +1,4 @@
-import type { Removal } from "@further/memo"
+import type { Removal } from "@further/memo/internal"
 import { and, type Column, count, gt, inArray, lt, type SQL, sql, type Table } from "drizzle-orm"
 
 // What `ls`, `gc` and `verify` ask, in drizzle for either dialect. No ordinary run loads this.

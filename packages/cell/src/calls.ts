@@ -1,4 +1,4 @@
-import type { Cases, Dyn, Gather, Iter, Query, Rand, Skip, Vary } from "@further/params"
+import type { Cases, Dyn, Gather, Iter, Query, Rand, Skip, Vary } from "@further/params/internal"
 import type { Contributions, Result } from "./contributions.ts"
 
 type Loose = Readonly<Record<string, unknown>>

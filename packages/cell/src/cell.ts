@@ -1,4 +1,4 @@
-import { captureSite, type Duration, type Fields, type InputOf, type ValuesOf } from "@further/params"
+import { captureSite, type Duration, type Fields, type InputOf, type ValuesOf } from "@further/params/internal"
 import type { Callable, Calls, Deps, NoUnknownNames, Requires } from "./calls.ts"
 import type { Contributions, Loaded } from "./contributions.ts"
 import type { Freshness, Increments } from "./instructions.ts"

@@ -1,4 +1,4 @@
-import { type Fields, isSchema, messageOf, type Problem, readDuration, suggest } from "@further/params"
+import { type Fields, isSchema, messageOf, type Problem, readDuration, suggest } from "@further/params/internal"
 import type { Cell } from "./cell.ts"
 import { readFreshness, readIncrements } from "./instructions.ts"
 import type { Project } from "./project.ts"

@@ -1,4 +1,4 @@
-import { FurtherError, readDate, readDuration } from "@further/params"
+import { FurtherError, readDate, readDuration } from "@further/params/internal"
 
 /** How current outside data must be. It chooses a release and is never part of a key. */
 export type Freshness =

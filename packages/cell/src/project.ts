@@ -1,4 +1,4 @@
-import { type Codec, captureSite, type Fields } from "@further/params"
+import { type Codec, captureSite, type Fields } from "@further/params/internal"
 import type { Cell, Container, OnCodeChange } from "./cell.ts"
 import type { Freshness, Increments } from "./instructions.ts"
 
@@ -40,6 +40,7 @@ export interface ProjectCall {
   readonly inits?: Assignments
 }
 
+/** What `project` takes. */
 export interface ProjectOptions {
   readonly name: string
   readonly description?: string

@@ -1,6 +1,6 @@
-import { ref } from "@further/cell"
-import { decode, fromText, suggest } from "@further/params"
-import type { CallOptions, Session } from "@further/session"
+import { ref } from "@further/cell/internal"
+import { decode, fromText, suggest } from "@further/params/internal"
+import type { CallOptions, Session } from "@further/session/internal"
 import { type Flags, type FlagValues, usageError } from "./command.ts"
 import { readVary } from "./vary-flag.ts"
 

@@ -1,5 +1,5 @@
 import { relative } from "node:path"
-import type { Cluster, Session } from "@further/session"
+import type { Cluster, Session } from "@further/session/internal"
 import { usageError } from "./command.ts"
 
 /** Opens the config's cluster, if it has one. Declare it with `await using`. */

@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util"
-import { FurtherError, suggest } from "@further/params"
-import type { Listener, Session } from "@further/session"
+import { FurtherError, suggest } from "@further/params/internal"
+import type { Listener, Session } from "@further/session/internal"
 import { formatTable } from "./format.ts"
 import { indent } from "./output.ts"
 

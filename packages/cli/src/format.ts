@@ -1,5 +1,5 @@
-import type { BlobRef } from "@further/memo"
-import { decodeForDisplay, showValue } from "@further/params"
+import type { BlobRef } from "@further/memo/internal"
+import { decodeForDisplay, showValue } from "@further/params/internal"
 import { out, printable } from "./output.ts"
 
 export const formatCount = (count: number): string => `${count}`.replace(/\B(?=(\d{3})+$)/g, ",")

@@ -1,5 +1,5 @@
-import { FurtherError, formatProblem, suggest } from "@further/params"
-import { type Command, openSession, type Plugin, type Session } from "@further/session"
+import { FurtherError, formatProblem, suggest } from "@further/params/internal"
+import { type Command, openSession, type Plugin, type Session } from "@further/session/internal"
 import { version } from "../package.json"
 import { type CliCommand, helpOf, parseCommand, usageError } from "./command.ts"
 import { COMMANDS } from "./commands/index.ts"

@@ -1,4 +1,4 @@
-import type { Failure, InstanceInfo, SessionEvent } from "@further/session"
+import type { Failure, InstanceInfo, SessionEvent } from "@further/session/internal"
 import { formatCount, formatDuration } from "./format.ts"
 import { watchForBlocking } from "./interrupt.ts"
 import { err, indent, printable } from "./output.ts"

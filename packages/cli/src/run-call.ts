@@ -1,4 +1,4 @@
-import type { CallOptions, Report, Session } from "@further/session"
+import type { CallOptions, Report, Session } from "@further/session/internal"
 import { INTERRUPTED } from "./interrupt.ts"
 import { Strays } from "./strays.ts"
 

@@ -1,5 +1,5 @@
-import { messageOf } from "@further/params"
-import { usersFrames } from "@further/session"
+import { messageOf } from "@further/params/internal"
+import { usersFrames } from "@further/session/internal"
 import { err, indent, printable } from "./output.ts"
 import { say } from "./status-line.ts"
 

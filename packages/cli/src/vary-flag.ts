@@ -1,4 +1,4 @@
-import { fromText, range, type Vary, vary } from "@further/params"
+import { fromText, range, type Vary, vary } from "@further/params/internal"
 import { usageError } from "./command.ts"
 import { formatCount } from "./format.ts"
 

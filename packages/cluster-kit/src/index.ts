@@ -1,6 +1,6 @@
 import { hostname } from "node:os"
-import { type Content, type ContentHash, sha256, sourceOfChunks } from "@further/memo"
-import { FurtherError, messageOf } from "@further/params"
+import { type Content, type ContentHash, sha256, sourceOfChunks } from "@further/memo/internal"
+import { FurtherError, messageOf } from "@further/params/internal"
 
 /** A few random bytes that a caller leaves in both parts of its store. A worker that finds them has the same store. */
 export interface Probe {

@@ -1,6 +1,6 @@
 import type { Socket } from "node:net"
 import { Writable } from "node:stream"
-import type { FurtherError, Problem } from "@further/params"
+import type { FurtherError, Problem } from "@further/params/internal"
 import {
   encodeFrame,
   type FromWorker,

@@ -1,4 +1,4 @@
-import { FurtherError, messageOf } from "@further/params"
+import { FurtherError, messageOf } from "@further/params/internal"
 import type Docker from "dockerode"
 
 /** A Docker engine, with its errors put into words. */

@@ -1,4 +1,4 @@
-import type { ContainerExecutor, PluginContext } from "@further/session"
+import type { ContainerExecutor, PluginContext } from "@further/session/internal"
 import { WorkerPool } from "@further/worker"
 import { ContainerLink } from "./container-link.ts"
 import { Engine } from "./engine.ts"

@@ -1,5 +1,6 @@
-import { type ContainerExecutor, definePlugin, type Plugin } from "@further/session"
+import { type ContainerExecutor, definePlugin, type Plugin } from "@further/session/internal"
 
+/** What `execDocker` takes. */
 export interface DockerOptions {
   /** The socket of an engine on this machine. By default the one in `DOCKER_HOST`, or else Docker's usual one. */
   readonly socketPath?: string | undefined

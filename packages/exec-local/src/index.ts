@@ -1,4 +1,4 @@
-import { definePlugin, type Plugin, performJob } from "@further/session"
+import { definePlugin, type Plugin, performJob } from "@further/session/internal"
 
 /**
  * Runs cells on this machine. In `inline` mode they share the caller's thread, and overlap only while they await. In

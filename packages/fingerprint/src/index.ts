@@ -1,4 +1,1 @@
-export type { Fingerprint } from "./findings.ts"
-export { definingFile, fingerprints } from "./fingerprints.ts"
-export { importSource } from "./late-edits.ts"
-export { loadedFiles } from "./sources.ts"
+export { type Fingerprint, fingerprints } from "./internal.ts"

@@ -1,9 +1,9 @@
 import { join } from "node:path"
 import type { Workspace } from "../../../test/support/workspace.ts"
-import type { Fingerprint } from "../src/index.ts"
+import type { Fingerprint } from "../src/internal.ts"
 
 /** Lets a script in a workspace call `print(cells)`, and import its modules as a session does. */
-export const PRELUDE = `import { fingerprints, importSource } from ${JSON.stringify(join(import.meta.dir, "../src/index.ts"))}
+export const PRELUDE = `import { fingerprints, importSource } from ${JSON.stringify(join(import.meta.dir, "../src/internal.ts"))}
 const print = (cells, readOnly = false) => fingerprints(cells, { cacheDir: "cache", readOnly })
 `
 

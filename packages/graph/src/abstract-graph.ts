@@ -1,5 +1,5 @@
-import { isCell } from "@further/cell"
-import { asKind, FurtherError, type Problem, type Schema } from "@further/params"
+import { isCell } from "@further/cell/internal"
+import { asKind, FurtherError, type Problem, type Schema } from "@further/params/internal"
 import {
   type Axis,
   assignmentSlot,

@@ -1,4 +1,4 @@
-import { asKind, type Codecs, encode, type Schema } from "@further/params"
+import { asKind, type Codecs, encode, type Schema } from "@further/params/internal"
 
 /** Where two values meet, the higher rank wins. */
 export const RANK = {

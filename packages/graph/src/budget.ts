@@ -1,4 +1,4 @@
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { addressOf, type Trail } from "./instance.ts"
 
 /** Ends planning at once, where other problems are collected: going on would only use up the machine. */

@@ -1,5 +1,5 @@
-import { isRange, satisfies } from "@further/cell"
-import { type Problem, suggest } from "@further/params"
+import { isRange, satisfies } from "@further/cell/internal"
+import { type Problem, suggest } from "@further/params/internal"
 import type { ProjectNode } from "./nodes.ts"
 
 /** All that is wrong with how a project declares its calls to others. */

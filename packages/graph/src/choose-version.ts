@@ -1,5 +1,5 @@
-import { byVersionDescending, isPrerelease, isRange, satisfies, type VersionRanges } from "@further/cell"
-import type { Problem } from "@further/params"
+import { byVersionDescending, isPrerelease, isRange, satisfies, type VersionRanges } from "@further/cell/internal"
+import type { Problem } from "@further/params/internal"
 import type { CellNode } from "./nodes.ts"
 
 /**

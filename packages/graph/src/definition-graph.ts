@@ -8,8 +8,8 @@ import {
   isRef,
   type Project,
   type VersionRanges,
-} from "@further/cell"
-import { FurtherError, type Problem, suggest } from "@further/params"
+} from "@further/cell/internal"
+import { FurtherError, type Problem, suggest } from "@further/params/internal"
 import { checkProjectCalls } from "./check-project-calls.ts"
 import { chooseVersion } from "./choose-version.ts"
 import { CYCLE_HINT, cyclesIn, pathBetween, showPath } from "./cycles.ts"

@@ -1,4 +1,4 @@
-import { asKind, FurtherError, type Query, showValue } from "@further/params"
+import { asKind, FurtherError, type Query, showValue } from "@further/params/internal"
 
 export type Values = Readonly<Record<string, unknown>>
 

@@ -1,4 +1,4 @@
-import { asKind, encode, FurtherError, messageOf, seededRandom, validate } from "@further/params"
+import { asKind, encode, FurtherError, messageOf, seededRandom, validate } from "@further/params/internal"
 import { type AbstractGraph, type AbstractNode, offersFor } from "./abstract-graph.ts"
 import { type Axis, type Binding, identify, RANK } from "./bindings.ts"
 import { combinations, sizeOf, type Values } from "./edge-call.ts"

@@ -1,4 +1,4 @@
-import { decode, encode, FurtherError, showInstance, suggest } from "@further/params"
+import { decode, encode, FurtherError, showInstance, suggest } from "@further/params/internal"
 import type { AbstractGraph, AbstractNode } from "./abstract-graph.ts"
 import type { Axis } from "./bindings.ts"
 import { Budget, LimitReached } from "./budget.ts"

@@ -1,4 +1,4 @@
-import { asKind, type Codecs, decode, encode, FurtherError, suggest } from "@further/params"
+import { asKind, type Codecs, decode, encode, FurtherError, suggest } from "@further/params/internal"
 import type { AbstractGraph } from "./abstract-graph.ts"
 import type { Axis, AxisColumn } from "./bindings.ts"
 import { reachFrom } from "./cycles.ts"

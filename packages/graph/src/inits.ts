@@ -1,5 +1,5 @@
-import type { Init } from "@further/cell"
-import { asKind, type Codecs, FurtherError, type Problem, suggest } from "@further/params"
+import type { Init } from "@further/cell/internal"
+import { asKind, type Codecs, FurtherError, type Problem, suggest } from "@further/params/internal"
 import { assignmentSlot, identify, RANK } from "./bindings.ts"
 import type { Parameter, ProjectNode } from "./nodes.ts"
 

@@ -1,4 +1,4 @@
-import { type Codecs, encode } from "@further/params"
+import { type Codecs, encode } from "@further/params/internal"
 import type { AbstractNode } from "./abstract-graph.ts"
 import type { Budget } from "./budget.ts"
 import type { Arrival, Edge, Instance } from "./instance.ts"

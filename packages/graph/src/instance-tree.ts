@@ -1,4 +1,4 @@
-import { FurtherError, suggest, validate } from "@further/params"
+import { FurtherError, suggest, validate } from "@further/params/internal"
 import type { AbstractGraph } from "./abstract-graph.ts"
 import type { Values } from "./edge-call.ts"
 import { drive, Expander } from "./expander.ts"

@@ -1,4 +1,4 @@
-import { asKind } from "@further/params"
+import { asKind } from "@further/params/internal"
 import type { AbstractGraph } from "./abstract-graph.ts"
 import { type Axis, type Binding, bindingId, identify, isScopeSlot, RANK } from "./bindings.ts"
 import type { EdgeValues } from "./edge-values.ts"

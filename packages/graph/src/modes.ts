@@ -1,4 +1,4 @@
-import { FurtherError, type Problem } from "@further/params"
+import { FurtherError, type Problem } from "@further/params/internal"
 import type { CellNode } from "./nodes.ts"
 
 /** Each from the least capable mode to the most. A plugin's own mode is a branch by itself. */

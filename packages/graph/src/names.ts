@@ -1,4 +1,4 @@
-import { nearest, type Problem, suggest } from "@further/params"
+import { nearest, type Problem, suggest } from "@further/params/internal"
 import { type CellNode, type Parameter, sessionSlot } from "./nodes.ts"
 import type { Topology } from "./topology.ts"
 

@@ -1,5 +1,13 @@
-import { type Cell, type Project, type ProjectCall, readFreshness, readIncrements } from "@further/cell"
-import { type Fields, isPathSpec, isSchema, type Problem, type Schema, schemaOf, scopeOf } from "@further/params"
+import { type Cell, type Project, type ProjectCall, readFreshness, readIncrements } from "@further/cell/internal"
+import {
+  type Fields,
+  isPathSpec,
+  isSchema,
+  type Problem,
+  type Schema,
+  schemaOf,
+  scopeOf,
+} from "@further/params/internal"
 
 /** A spec, an opt, or the instruction (`freshness`, `increments`) that its kind of cell takes. */
 export interface Parameter {
@@ -13,6 +21,7 @@ export interface Parameter {
   readonly isPath: boolean
 }
 
+/** One version of a project in the Definition Graph. */
 export interface ProjectNode {
   readonly name: string
   readonly project: Project
@@ -23,6 +32,7 @@ export interface ProjectNode {
   readonly calls: ReadonlyMap<string, ProjectCall>
 }
 
+/** One version of a cell in the Definition Graph, with its `ref`s resolved. */
 export interface CellNode {
   readonly id: number
   /** `project.cell`, which all its versions share. */

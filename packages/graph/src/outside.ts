@@ -1,5 +1,5 @@
-import { readFreshness, readIncrements } from "@further/cell"
-import { asKind, FurtherError, type Problem, suggest } from "@further/params"
+import { readFreshness, readIncrements } from "@further/cell/internal"
+import { asKind, FurtherError, type Problem, suggest } from "@further/params/internal"
 import { type Axis, type AxisColumn, type Binding, identify, RANK, type Source } from "./bindings.ts"
 import type { DefinitionGraph } from "./definition-graph.ts"
 import { mergeInits } from "./inits.ts"

@@ -1,4 +1,4 @@
-import { FurtherError, type Problem } from "@further/params"
+import { FurtherError, type Problem } from "@further/params/internal"
 import { addressOf, type Trail } from "./instance.ts"
 
 const MOST_SHOWN = 20

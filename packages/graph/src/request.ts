@@ -1,5 +1,5 @@
-import type { Callable, Cell } from "@further/cell"
-import type { Cases, Codecs } from "@further/params"
+import type { Callable, Cell } from "@further/cell/internal"
+import type { Cases, Codecs } from "@further/params/internal"
 import type { InitSet } from "./inits.ts"
 import type { ProjectNode } from "./nodes.ts"
 
@@ -52,6 +52,7 @@ export interface Limits {
   readonly iterations: number
 }
 
+/** The limits that hold unless the config gives others. */
 export const DEFAULT_LIMITS: Limits = {
   instances: 5_000_000,
   specBytes: 2 ** 20,

@@ -1,5 +1,5 @@
 import { isAbsolute, normalize, relative, sep } from "node:path"
-import { asKind, encode, FurtherError, showValue, validate } from "@further/params"
+import { asKind, encode, FurtherError, showValue, validate } from "@further/params/internal"
 import { type Axis, type Binding, RANK } from "./bindings.ts"
 import { type Arrival, addressOf, type Trail } from "./instance.ts"
 import type { CellNode, Parameter } from "./nodes.ts"

@@ -1,5 +1,5 @@
-import { asKind, decode, encode, fromText, vary } from "@further/params"
-import type { CallOptions } from "@further/session"
+import { asKind, decode, encode, fromText, vary } from "@further/params/internal"
+import type { CallOptions } from "@further/session/internal"
 import type { Values } from "./types.ts"
 
 /** A call in a form that can pass to another process. */

@@ -1,5 +1,5 @@
 import { join } from "node:path"
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import type { Methods } from "./host/methods.ts"
 import type { Note, Reply } from "./host/protocol.ts"
 

@@ -1,6 +1,6 @@
 import { relative } from "node:path"
-import { FurtherError, formatProblem, messageOf } from "@further/params"
-import type { Listener } from "@further/session"
+import { FurtherError, formatProblem, messageOf } from "@further/params/internal"
+import type { Listener } from "@further/session/internal"
 import type { Call } from "./call.ts"
 import { Files, importsOf } from "./files.ts"
 import { Flight } from "./flight.ts"

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, realpathSync, renameSync, statSync, writeFileSync } from "node:fs"
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { type Document, isAlias, isNode, isScalar, isSeq, parseDocument } from "yaml"
 import { tagged } from "./call.ts"
 

@@ -1,6 +1,6 @@
 // What a watch tells its subscribers, and what the HTTP API sends. All of it is JSON.
 
-import type { ResultJson } from "@further/session"
+import type { ResultJson } from "@further/session/internal"
 
 export type { ResultJson }
 

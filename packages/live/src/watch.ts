@@ -1,9 +1,17 @@
 import { tmpdir } from "node:os"
 import { resolve } from "node:path"
-import { isCell } from "@further/cell"
-import { type BlobReader, loadBlob, Scratch } from "@further/memo"
-import { type Duration, decode, FurtherError, messageOf, NO_CODECS, readDuration, suggest } from "@further/params"
-import { type CallOptions, findConfig, type Listener } from "@further/session"
+import { isCell } from "@further/cell/internal"
+import { type BlobReader, loadBlob, Scratch } from "@further/memo/internal"
+import {
+  type Duration,
+  decode,
+  FurtherError,
+  messageOf,
+  NO_CODECS,
+  readDuration,
+  suggest,
+} from "@further/params/internal"
+import { type CallOptions, findConfig, type Listener } from "@further/session/internal"
 import { mapValues, toJson } from "./call.ts"
 import { Loop } from "./loop.ts"
 import type { ResultJson, State } from "./types.ts"

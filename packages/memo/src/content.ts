@@ -1,6 +1,6 @@
 import { closeSync, mkdirSync, openSync, readFileSync, readSync, rmSync, statSync, writeSync } from "node:fs"
 import { dirname } from "node:path"
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { batched } from "./batched.ts"
 import { type BlobStore, sourceOfChunks, sourceOfFile } from "./blob-store.ts"
 import { type Catalog, SMALL_BLOB } from "./catalog.ts"

@@ -1,4 +1,4 @@
-import { type Codecs, codecsIn, decode, encode } from "@further/params"
+import { type Codecs, codecsIn, decode, encode } from "@further/params/internal"
 
 // A data blob is canonical JSON. If the value holds binary arrays, a zero byte follows, and then each array's bytes
 // after its length as a little-endian uint64.

@@ -10,6 +10,7 @@ export type InputsKey = string & { readonly [BRAND]: "inputs" }
 /** The SHA-256 of a blob's bytes: 64 hex digits. */
 export type ContentHash = string & { readonly [BRAND]: "content" }
 
+/** The SHA-256 of bytes or of UTF-8 text, in hexadecimal. */
 export function sha256(content: string | Uint8Array): string {
   return Bun.SHA256.hash(content, "hex")
 }

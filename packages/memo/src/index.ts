@@ -1,22 +1,37 @@
-export { afterPromiseJobs, batched } from "./batched.ts"
-export { type BlobSource, type BlobStore, sourceOfChunks, sourceOfFile } from "./blob-store.ts"
 export {
   type BlobInfo,
+  type BlobRef,
+  type BlobSource,
+  type BlobStore,
+  type BlobType,
   type Catalog,
   type Commit,
+  type Content,
+  type ContentHash,
+  type DefinitionRow,
+  decodeTable,
+  encodeTable,
+  type FailureRow,
   type Filter,
+  type Ingredients,
+  type InputsKey,
+  isTable,
+  type Link,
+  type LogicKey,
+  type LogRow,
+  type PinRow,
   type Records,
   type Removal,
+  type ResultRow,
+  type RunRow,
+  type RunStatus,
   type Scan,
   type Search,
+  type SequencedRow,
+  type SightingRow,
   SMALL_BLOB,
-} from "./catalog.ts"
-export { type Address, BlobLost, Content, type SmallBlobs } from "./content.ts"
-export { fileAt, type Manifest, readManifest } from "./files.ts"
-export { type ContentHash, FORMAT, type InputsKey, isHash, type LogicKey, sha256 } from "./hashes.ts"
-export { baseKey, digestOf, edgesOf, inputsKey, keyOf, keyPrefix, keysInLink, questionOf, variantKey } from "./keys.ts"
-export { type BlobReader, blobsOf, loadBlob } from "./load-contribution.ts"
-export type * from "./rows.ts"
-export { Scratch } from "./scratch.ts"
-export { type Stored, storeContributions } from "./store-contributions.ts"
-export { decodeTable, encodeTable, isTable, table } from "./table/index.ts"
+  type Stored,
+  sha256,
+  type TraceStep,
+  table,
+} from "./internal.ts"

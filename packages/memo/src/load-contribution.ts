@@ -1,4 +1,4 @@
-import type { Codecs } from "@further/params"
+import type { Codecs } from "@further/params/internal"
 import type { Address } from "./content.ts"
 import { decodeData } from "./data.ts"
 import { type Fetch, fetchFile, folderOf, readManifest } from "./files.ts"

@@ -71,6 +71,7 @@ export type TraceStep = { readonly wave: number; readonly seen: string } & (
   | { readonly sql: string; readonly values: string }
 )
 
+/** How a blob's bytes are read back. */
 export type BlobType = "data" | "table" | "file" | "folder"
 
 /** Where a contribution's bytes are. For a folder, they are its manifest. */

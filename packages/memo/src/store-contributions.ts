@@ -1,5 +1,5 @@
-import { asWrapped, type Contributions } from "@further/cell"
-import { type Codecs, encode, FurtherError } from "@further/params"
+import { asWrapped, type Contributions } from "@further/cell/internal"
+import { type Codecs, encode, FurtherError } from "@further/params/internal"
 import type { Content, SmallBlobs } from "./content.ts"
 import { encodeData } from "./data.ts"
 import { storeFile, storeFolder } from "./files.ts"

@@ -1,45 +1,50 @@
-export { type Codec, type Codecs, codec, codecName, codecsIn, codecsOf, NO_CODECS } from "./codec.ts"
-export { decode } from "./decode.ts"
-export { type Duration, readDuration } from "./duration.ts"
-export { encode } from "./encode.ts"
-export { type ErrorKind, FurtherError, formatProblem, messageOf, nearest, type Problem, suggest } from "./errors.ts"
 export {
-  type AnyKind,
-  asKind,
   type Cases,
+  type Codec,
+  type Codecs,
   cases,
+  codec,
+  type Duration,
   type Dyn,
+  decode,
   dyn,
+  type ErrorKind,
+  encode,
+  type Fields,
+  FurtherError,
   fromText,
   type Gather,
   gather,
+  type InputOf,
   type Iter,
+  isSchema,
   iter,
+  messageOf,
+  nearest,
+  type Problem,
+  pathSpec,
+  projectOpt,
+  projectSpec,
   type Query,
   query,
   type Rand,
   rand,
   range,
-  type Skip,
-  skip,
-  stub,
-  type Text,
-  type Vary,
-  vary,
-} from "./kinds.ts"
-export { seededRandom } from "./random.ts"
-export { type Fields, type InputOf, isSchema, type Schema, schemaOf, type ValuesOf, validate } from "./schema.ts"
-export {
-  isPathSpec,
-  pathSpec,
-  projectOpt,
-  projectSpec,
+  readDuration,
+  type Schema,
   type Scope,
   type Scoped,
-  scopeOf,
+  type Skip,
+  schemaOf,
   sessionOpt,
   sessionSpec,
-} from "./scopes.ts"
-export { decodeForDisplay, showInstance, showSpecs, showValue } from "./show.ts"
-export { captureSite } from "./site.ts"
-export { readDate } from "./text.ts"
+  showValue,
+  skip,
+  stub,
+  suggest,
+  type Text,
+  type ValuesOf,
+  type Vary,
+  validate,
+  vary,
+} from "./internal.ts"

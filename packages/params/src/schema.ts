@@ -14,6 +14,7 @@ export type ValuesOf<F> = { [Name in keyof F]: F[Name] extends Schema ? Standard
 
 export type Validation = { readonly value: unknown; readonly issue?: undefined } | { readonly issue: string }
 
+/** Whether it implements Standard Schema. */
 export function isSchema(candidate: unknown): candidate is Schema {
   return typeof (candidate as Schema | undefined)?.["~standard"]?.validate === "function"
 }

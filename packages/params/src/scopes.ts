@@ -3,6 +3,7 @@ import type { Schema } from "./schema.ts"
 const SCOPE = Symbol.for("further.scope")
 const PATH = Symbol.for("further.path")
 
+/** How widely a shared spec or opt has one value. */
 export type Scope = "project" | "session"
 
 function marked<S extends Schema>(schema: S, mark: symbol, value: unknown): Schema & Pick<S, "~standard"> {

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test"
 import { z } from "zod"
-import { fromText, range, readDuration, seededRandom, validate } from "../src/index.ts"
+import { fromText, range, readDuration, seededRandom, validate } from "../src/internal.ts"
 
 test.each([
   ["007", z.string(), "007"],

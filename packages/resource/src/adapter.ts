@@ -1,5 +1,13 @@
-import type { Cell, CellOptions, Freshness, InputsOf, MakeContext, Making, ReleaseContext } from "@further/cell"
-import { type Fields, isPathSpec, pathSpec, type Schema, scopeOf, type ValuesOf } from "@further/params"
+import type {
+  Cell,
+  CellOptions,
+  Freshness,
+  InputsOf,
+  MakeContext,
+  Making,
+  ReleaseContext,
+} from "@further/cell/internal"
+import { type Fields, isPathSpec, pathSpec, type Schema, scopeOf, type ValuesOf } from "@further/params/internal"
 import { type ResourceContext, resource } from "./resource.ts"
 
 type Nothing = Record<never, never>

@@ -1,4 +1,4 @@
-import { pathSpec, schemaOf } from "@further/params"
+import { pathSpec, schemaOf } from "@further/params/internal"
 
 /** The built-in adapters are versioned by hand, so that a run need not parse their source. */
 export const versioned = (logicVersion: string) => ({ logicVersion, onCodeChange: "ignore" as const })

@@ -1,6 +1,6 @@
-import type { FreshnessPolicy } from "@further/cell"
-import type { SightingRow } from "@further/memo"
-import { FurtherError } from "@further/params"
+import type { FreshnessPolicy } from "@further/cell/internal"
+import type { SightingRow } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
 
 /** A span during which the source was seen to have one release. */
 export type Sighting = Omit<SightingRow, "source">

@@ -10,8 +10,8 @@ import {
   type Making,
   type ReleaseContext,
   type Requires,
-} from "@further/cell"
-import type { Fields, ValuesOf } from "@further/params"
+} from "@further/cell/internal"
+import type { Fields, ValuesOf } from "@further/params/internal"
 
 type Nothing = Record<never, never>
 

@@ -11,9 +11,9 @@ import {
   isCell,
   isRef,
   type ParametersOf,
-} from "@further/cell"
-import type { CellNode, DefinitionGraph, Instructions, Replacement, Request, Settings } from "@further/graph"
-import { Content, Scratch, storeContributions } from "@further/memo"
+} from "@further/cell/internal"
+import type { CellNode, DefinitionGraph, Instructions, Replacement, Request, Settings } from "@further/graph/internal"
+import { Content, Scratch, storeContributions } from "@further/memo/internal"
 import {
   type Cases,
   type Codecs,
@@ -27,7 +27,7 @@ import {
   type Text,
   type Vary,
   validate,
-} from "@further/params"
+} from "@further/params/internal"
 import type { Listener } from "./events.ts"
 
 type Values = Readonly<Record<string, unknown>>

@@ -1,9 +1,9 @@
 import { existsSync, statSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
-import type { OnCodeChange, Project } from "@further/cell"
-import { importSource } from "@further/fingerprint"
-import { DEFAULT_LIMITS, type Limits } from "@further/graph"
-import { type Codec, FurtherError, messageOf, type Problem, suggest } from "@further/params"
+import type { OnCodeChange, Project } from "@further/cell/internal"
+import { importSource } from "@further/fingerprint/internal"
+import { DEFAULT_LIMITS, type Limits } from "@further/graph/internal"
+import { type Codec, FurtherError, messageOf, type Problem, suggest } from "@further/params/internal"
 import { definePlugin, type Plugin } from "./plugin.ts"
 import { usersFrames } from "./stack.ts"
 

@@ -1,5 +1,5 @@
-import { type Ingredients, keysInLink, type Link, questionOf, type TraceStep } from "@further/memo"
-import { decodeForDisplay, showValue } from "@further/params"
+import { type Ingredients, keysInLink, type Link, questionOf, type TraceStep } from "@further/memo/internal"
+import { decodeForDisplay, showValue } from "@further/params/internal"
 
 /** One way in which two keys' ingredients differ. */
 export interface Difference {

@@ -1,5 +1,5 @@
-import type { Callable } from "@further/cell"
-import { FurtherError } from "@further/params"
+import type { Callable } from "@further/cell/internal"
+import { FurtherError } from "@further/params/internal"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"

@@ -1,5 +1,5 @@
-import type { Instance } from "@further/graph"
-import { decodeForDisplay, showInstance } from "@further/params"
+import type { Instance } from "@further/graph/internal"
+import { decodeForDisplay, showInstance } from "@further/params/internal"
 
 /** An instance as events and plans show it. */
 export class InstanceInfo {
@@ -82,6 +82,7 @@ export type EventBody =
 /** Something that happened in the run with the id `run`. */
 export type SessionEvent = EventBody & { readonly run: string }
 
+/** Is told of each event as it happens. */
 export type Listener = (event: SessionEvent) => void
 
 /** What a session shows when nothing else listens. */

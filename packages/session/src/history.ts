@@ -1,6 +1,6 @@
-import type { CellNode, DefinitionGraph } from "@further/graph"
-import type { Content, decodeTable, Ingredients, LogicKey } from "@further/memo"
-import type { Codecs } from "@further/params"
+import type { CellNode, DefinitionGraph } from "@further/graph/internal"
+import type { Content, decodeTable, Ingredients, LogicKey } from "@further/memo/internal"
+import type { Codecs } from "@further/params/internal"
 
 /** What one query may see. */
 export interface HistoryView {

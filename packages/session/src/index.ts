@@ -1,37 +1,56 @@
-export type { CallOptions, SharedOptions } from "./call-options.ts"
-export { type Config, defineConfig, findConfig } from "./config.ts"
-export { changedParts, type Difference, differences, showDifference } from "./differences.ts"
-export type { Counts, Failure, InstanceInfo, Listener, Outcome, SessionEvent } from "./events.ts"
-export type { History, HistoryView, SqlAnswer, TableFormat } from "./history.ts"
-export { type ChapterHost, type ChapterNode, type NodeOutcome, type NodeWorker, performNode } from "./job/chapter.ts"
-export {
-  type ContainerExecutor,
-  type Delivery,
-  type Executor,
-  type Input,
-  type Job,
-  type JobHost,
-  type Made,
-  MakeFailed,
-  seedOf,
-} from "./job/job.ts"
-export { performJob } from "./job/perform.ts"
-export { type LoadedCell, loadCells } from "./load-cells.ts"
-export { openSession, type SessionOptions } from "./open.ts"
-export type { Plan, PlannedEdge, PlannedInstance } from "./plan.ts"
 export {
   type AnyLayer,
+  type CallOptions,
+  type ChapterHost,
+  type ChapterNode,
   type Cluster,
   type Command,
+  type Config,
+  type ContainerExecutor,
+  type Counts,
+  type Delivery,
   type DetachedRun,
+  type Difference,
+  defineConfig,
   definePlugin,
+  type Executor,
+  type Failure,
+  type History,
+  type HistoryView,
+  type Input,
+  type InstanceInfo,
+  type Job,
+  type JobHost,
+  type Listener,
+  type LoadedCell,
+  loadCells,
+  type Made,
+  MakeFailed,
+  type NodeOutcome,
+  type NodeWorker,
   type Opener,
+  type Outcome,
+  openSession,
+  type Plan,
+  type PlannedEdge,
+  type PlannedInstance,
   type Plugin,
   type PluginContext,
+  performJob,
+  performNode,
+  type Report,
+  type ResultJson,
+  type RootOf,
+  type RootResult,
+  RunFailed,
+  type Session,
+  type SessionEvent,
+  type SessionOptions,
+  type SharedOptions,
+  type SqlAnswer,
+  type SqlQuery,
+  type Store,
+  type TableFormat,
+  type Target,
   type WorkOrder,
-} from "./plugin.ts"
-export { type Report, type ResultJson, type RootResult, RunFailed } from "./report.ts"
-export type { Session, Target } from "./session.ts"
-export type { SqlQuery } from "./sql.ts"
-export { usersFrames } from "./stack.ts"
-export { openStore, type Store } from "./store.ts"
+} from "./internal.ts"

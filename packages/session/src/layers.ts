@@ -1,5 +1,5 @@
-import type { BlobStore, Catalog } from "@further/memo"
-import { FurtherError, messageOf } from "@further/params"
+import type { BlobStore, Catalog } from "@further/memo/internal"
+import { FurtherError, messageOf } from "@further/params/internal"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"

@@ -1,5 +1,5 @@
-import type { Cell } from "@further/cell"
-import type { Codecs } from "@further/params"
+import type { Cell } from "@further/cell/internal"
+import type { Codecs } from "@further/params/internal"
 import { openServices } from "./open.ts"
 
 /** A cell as a worker holds it. */

@@ -1,5 +1,5 @@
-import type { BlobStore, Catalog } from "@further/memo"
-import { type Codec, FurtherError, suggest } from "@further/params"
+import type { BlobStore, Catalog } from "@further/memo/internal"
+import { type Codec, FurtherError, suggest } from "@further/params/internal"
 import type { Listener } from "./events.ts"
 import type { History } from "./history.ts"
 import type { ContainerExecutor, Executor } from "./job/job.ts"

@@ -1,7 +1,15 @@
-import type { Contributions, Result } from "@further/cell"
-import type { Instance } from "@further/graph"
-import { type Address, BlobLost, type BlobReader, type BlobRef, blobsOf, type ResultRow, Scratch } from "@further/memo"
-import { FurtherError, showInstance } from "@further/params"
+import type { Contributions, Result } from "@further/cell/internal"
+import type { Instance } from "@further/graph/internal"
+import {
+  type Address,
+  BlobLost,
+  type BlobReader,
+  type BlobRef,
+  blobsOf,
+  type ResultRow,
+  Scratch,
+} from "@further/memo/internal"
+import { FurtherError, showInstance } from "@further/params/internal"
 import { type Call, Run } from "./engine/run.ts"
 import { contentOf } from "./engine/task-keys.ts"
 import type { Counts, Failure, Outcome } from "./events.ts"

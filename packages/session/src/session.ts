@@ -1,7 +1,7 @@
 import { resolve } from "node:path"
-import type { Callable, Contributions } from "@further/cell"
-import type { DefinitionGraph, Limits } from "@further/graph"
-import { FurtherError } from "@further/params"
+import type { Callable, Contributions } from "@further/cell/internal"
+import type { DefinitionGraph, Limits } from "@further/graph/internal"
+import { FurtherError } from "@further/params/internal"
 import { type CallOptions, checkOptions, type SharedOptions } from "./call-options.ts"
 import { type Call, Run } from "./engine/run.ts"
 import { mergeReleases } from "./engine/task-keys.ts"
@@ -20,6 +20,7 @@ import type { Store } from "./store.ts"
 /** A cell, a `ref`, or a name: `project.cell`, `cell` where that is unambiguous, either with `@range`. */
 export type Target = Callable | string
 
+/** The result that calling `T` gives. It is typed unless `T` is a name. */
 export type RootOf<T> = T extends Callable
   ? RootResult<NonNullable<T["~types"]>["specs"], NonNullable<T["~types"]>["made"]>
   : RootResult<Readonly<Record<string, unknown>>, Contributions>

@@ -1,5 +1,5 @@
-import { type BlobStore, type Catalog, Content } from "@further/memo"
-import { FurtherError } from "@further/params"
+import { type BlobStore, type Catalog, Content } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
 import type { Plugin, PluginContext } from "./plugin.ts"
 
 /** A session's catalog and blob store, open. */

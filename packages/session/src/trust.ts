@@ -1,5 +1,5 @@
-import type { DefinitionGraph } from "@further/graph"
-import { blobsOf, type ResultRow } from "@further/memo"
+import type { DefinitionGraph } from "@further/graph/internal"
+import { blobsOf, type ResultRow } from "@further/memo/internal"
 import {
   type Codec,
   type Codecs,
@@ -9,7 +9,7 @@ import {
   FurtherError,
   type Problem,
   suggest,
-} from "@further/params"
+} from "@further/params/internal"
 import type { Config } from "./config.ts"
 
 /** The session's codecs, and which of them each project may run on loading a value. */

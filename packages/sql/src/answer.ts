@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import type { DuckDBDataChunk, DuckDBResult } from "@duckdb/node-api"
-import { FurtherError, suggest } from "@further/params"
-import type { SqlAnswer, TableFormat } from "@further/session"
+import { FurtherError, suggest } from "@further/params/internal"
+import type { SqlAnswer, TableFormat } from "@further/session/internal"
 import type { Schema, Table } from "apache-arrow"
 import type { Column } from "./arrow/append.ts"
 import { csvField, csvText } from "./csv.ts"
@@ -96,7 +96,7 @@ function checkFormat(format: TableFormat): void {
 
 export async function exportTable(table: Table, format: TableFormat): Promise<Uint8Array> {
   checkFormat(format)
-  if (format === "arrow") return Buffer.concat((await import("@further/memo")).encodeTable(table))
+  if (format === "arrow") return Buffer.concat((await import("@further/memo/internal")).encodeTable(table))
   if (table.numCols === 0 && format !== "parquet") return Buffer.from(format === "json" ? "[]\n" : "")
   const { columnsOf, loadTable } = await import("./arrow/append.ts")
   using database = await Database.open()

@@ -1,5 +1,5 @@
 import * as duck from "@duckdb/node-api"
-import { FurtherError, showValue } from "@further/params"
+import { FurtherError, showValue } from "@further/params/internal"
 
 /** For `$1`, `$2` …, or for `$name`. */
 export type Values = readonly unknown[] | Readonly<Record<string, unknown>>

@@ -8,8 +8,8 @@ import {
   type MakeContext,
   type Making,
   type Requires,
-} from "@further/cell"
-import { type Fields, FurtherError, type ValuesOf } from "@further/params"
+} from "@further/cell/internal"
+import { type Fields, FurtherError, type ValuesOf } from "@further/params/internal"
 import type { Table } from "apache-arrow"
 
 type Nothing = Record<never, never>

@@ -1,4 +1,4 @@
-import { FurtherError, messageOf, nearest, suggest } from "@further/params"
+import { FurtherError, messageOf, nearest, suggest } from "@further/params/internal"
 import { typed } from "./quote.ts"
 
 const NO_COLUMN =

@@ -1,6 +1,6 @@
 import { resolve } from "node:path"
-import { FurtherError, messageOf, nearest } from "@further/params"
-import type { History, HistoryView, PluginContext } from "@further/session"
+import { FurtherError, messageOf, nearest } from "@further/params/internal"
+import type { History, HistoryView, PluginContext } from "@further/session/internal"
 import type { Answer } from "./answer.ts"
 import { Cache } from "./cache.ts"
 import { Database } from "./database.ts"

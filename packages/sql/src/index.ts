@@ -1,11 +1,12 @@
-import type { Plugin, TableFormat } from "@further/session"
+import type { Plugin, TableFormat } from "@further/session/internal"
 import type { Table } from "apache-arrow"
 
 // Every run imports this file, so DuckDB and Arrow are reached through `import()` only.
 
-export type { TableFormat } from "@further/session"
+export type { TableFormat } from "@further/session/internal"
 export { type DatabaseContext, databaseCell, type Sql, sqlCell } from "./cells.ts"
 
+/** What `sqlHistory` takes. */
 export interface SqlOptions {
   /** Where to keep Parquet copies of large tables and long histories. By default `further/sql` in the user's cache folder. */
   readonly cacheDir?: string

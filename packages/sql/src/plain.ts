@@ -1,6 +1,6 @@
 import type * as duck from "@duckdb/node-api"
 import { type DuckDBType, type DuckDBValue, DuckDBTypeId as Id } from "@duckdb/node-api"
-import { decodeForDisplay } from "@further/params"
+import { decodeForDisplay } from "@further/params/internal"
 
 /** `data` has bigints, Dates, Maps and bytes. `json` has exact text in their place. */
 export type Form = "data" | "json"

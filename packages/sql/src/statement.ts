@@ -1,4 +1,4 @@
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import type { Database } from "./database.ts"
 import { folded } from "./quote.ts"
 import { type Token, tokensOf } from "./tokens.ts"

@@ -10,8 +10,8 @@ import {
   writeSync,
 } from "node:fs"
 import { dirname, join } from "node:path"
-import { type BlobInfo, type BlobSource, type BlobStore, type ContentHash, isHash } from "@further/memo"
-import { blobName, refuseWrite } from "@further/store-kit"
+import { type BlobInfo, type BlobSource, type BlobStore, type ContentHash, isHash } from "@further/memo/internal"
+import { blobName, refuseWrite } from "@further/store-kit/internal"
 import { codeOf, explain, makeFolder } from "./folder.ts"
 import { Holder } from "./holder.ts"
 

@@ -9,7 +9,7 @@ import {
   readRuns,
   scanQuery,
   TABLES,
-} from "@further/catalog-sql"
+} from "@further/catalog-sql/internal"
 import type {
   BlobInfo,
   Catalog,
@@ -23,8 +23,8 @@ import type {
   Scan,
   Search,
   SequencedRow,
-} from "@further/memo"
-import { refuseWrite } from "@further/store-kit"
+} from "@further/memo/internal"
+import { refuseWrite } from "@further/store-kit/internal"
 import { Connection } from "./connection.ts"
 import { explain } from "./folder.ts"
 import { Leases } from "./leases.ts"

@@ -1,8 +1,8 @@
 import { constants, Database, type Statement } from "bun:sqlite"
 import { constants as access, accessSync, existsSync, statSync } from "node:fs"
 import { join } from "node:path"
-import { FurtherError } from "@further/params"
-import { checkFormat } from "@further/store-kit"
+import { FurtherError } from "@further/params/internal"
+import { checkFormat } from "@further/store-kit/internal"
 import { codeOf, makeFolder } from "./folder.ts"
 import { MIGRATIONS } from "./migrations.ts"
 

@@ -1,6 +1,6 @@
 import { mkdirSync, statSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { FurtherError, messageOf } from "@further/params"
+import { FurtherError, messageOf } from "@further/params/internal"
 
 /** Makes the store's folder, and keeps it out of git. */
 export function makeFolder(dir: string): void {

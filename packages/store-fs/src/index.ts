@@ -1,9 +1,10 @@
 import { resolve } from "node:path"
-import type { Plugin, PluginContext } from "@further/session"
-import { type Part, pluginOf } from "@further/store-kit"
+import type { Plugin, PluginContext } from "@further/session/internal"
+import { type Part, pluginOf } from "@further/store-kit/internal"
 import { DiskBlobs } from "./blobs.ts"
 import { SqliteCatalog } from "./catalog.ts"
 
+/** What `storeFs` takes. */
 export interface StoreFsOptions {
   /** The store's folder. A relative path starts at the config file's folder. By default the session's `storeDir`. */
   readonly dir?: string | undefined

@@ -1,4 +1,4 @@
-import { type Claim, Claims } from "@further/catalog-sql"
+import { type Claim, Claims } from "@further/catalog-sql/internal"
 import type { Connection } from "./connection.ts"
 import { Holder, isDead } from "./holder.ts"
 

@@ -1,5 +1,5 @@
-import { columnsOf, RESULT_FIELDS, selectionOf } from "@further/catalog-sql"
-import type { LogicKey, ResultRow, Search } from "@further/memo"
+import { columnsOf, RESULT_FIELDS, selectionOf } from "@further/catalog-sql/internal"
+import type { LogicKey, ResultRow, Search } from "@further/memo/internal"
 import type { Connection } from "./connection.ts"
 
 const SELECT = `select ${selectionOf(RESULT_FIELDS)} from`

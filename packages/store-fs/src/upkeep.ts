@@ -1,6 +1,6 @@
 import type { Database } from "bun:sqlite"
-import { countsQuery, removalQueries, smallBlobsQuery } from "@further/catalog-sql/upkeep"
-import type { BlobInfo, Removal } from "@further/memo"
+import { countsQuery, removalQueries, smallBlobsQuery } from "@further/catalog-sql/internal/upkeep"
+import type { BlobInfo, Removal } from "@further/memo/internal"
 import type { SQL } from "drizzle-orm"
 import { SQLiteSyncDialect } from "drizzle-orm/sqlite-core"
 import * as schema from "./schema.ts"

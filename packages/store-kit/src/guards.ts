@@ -1,5 +1,5 @@
-import { type ContentHash, isHash } from "@further/memo"
-import { FurtherError, suggest } from "@further/params"
+import { type ContentHash, isHash } from "@further/memo/internal"
+import { FurtherError, suggest } from "@further/params/internal"
 
 /** Refuses a store whose format is later than the last one known. */
 export function checkFormat(store: string, format: number, known: number): void {

@@ -1,3 +1,1 @@
-export { blobName, checkFormat, type Part, pluginOf, refuseWrite } from "./guards.ts"
-export { Retrier, type RetryOptions, type Trouble } from "./retrier.ts"
-export { chunksOf, resumable, streamOf } from "./streams.ts"
+export { type Part, Retrier, type RetryOptions, type Trouble } from "./internal.ts"

@@ -1,4 +1,4 @@
-import { FurtherError, messageOf } from "@further/params"
+import { FurtherError, messageOf } from "@further/params/internal"
 import type { Trouble } from "./retrier.ts"
 
 /** Names a server as `PostgreSQL at host:port/database`. It refuses a URL whose password it could not tell apart. */

@@ -1,5 +1,6 @@
-import { type Duration, FurtherError, readDuration } from "@further/params"
+import { type Duration, FurtherError, readDuration } from "@further/params/internal"
 
+/** The options of whatever talks to a server through a `Retrier`. */
 export interface RetryOptions {
   /** How long to keep trying a server that has stopped answering. By default 30 seconds. */
   readonly retryFor?: Duration | undefined

@@ -1,4 +1,4 @@
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { Retrier, type RetryOptions, type Trouble } from "./retrier.ts"
 import { resumable } from "./streams.ts"
 

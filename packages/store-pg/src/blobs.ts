@@ -1,5 +1,5 @@
-import { type BlobInfo, BlobLost, type BlobSource, type BlobStore, type ContentHash } from "@further/memo"
-import { streamOf } from "@further/store-kit"
+import { type BlobInfo, BlobLost, type BlobSource, type BlobStore, type ContentHash } from "@further/memo/internal"
+import { streamOf } from "@further/store-kit/internal"
 import { NOW } from "./commit.ts"
 import { Server, type Settings } from "./server.ts"
 

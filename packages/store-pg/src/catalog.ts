@@ -7,7 +7,7 @@ import {
   readRuns,
   scanQuery,
   selectionOf,
-} from "@further/catalog-sql"
+} from "@further/catalog-sql/internal"
 import type {
   BlobInfo,
   Catalog,
@@ -21,7 +21,7 @@ import type {
   Scan,
   Search,
   SequencedRow,
-} from "@further/memo"
+} from "@further/memo/internal"
 import { commitStatement } from "./commit.ts"
 import { Leases } from "./leases.ts"
 import { Server, type Settings } from "./server.ts"

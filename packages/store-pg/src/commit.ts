@@ -1,5 +1,12 @@
-import { columnOf, columnsOf, RECORD_TABLES, RESULT_FIELDS, type Releasing, TABLES } from "@further/catalog-sql"
-import type { Commit, LogicKey, Records, ResultRow } from "@further/memo"
+import {
+  columnOf,
+  columnsOf,
+  RECORD_TABLES,
+  RESULT_FIELDS,
+  type Releasing,
+  TABLES,
+} from "@further/catalog-sql/internal"
+import type { Commit, LogicKey, Records, ResultRow } from "@further/memo/internal"
 import { arrayOf } from "./text.ts"
 
 /** The type of each field that is not text. */

@@ -1,8 +1,9 @@
-import { FurtherError } from "@further/params"
-import type { Plugin, PluginContext } from "@further/session"
-import { type Part, pluginOf, type RetryOptions } from "@further/store-kit"
+import { FurtherError } from "@further/params/internal"
+import type { Plugin, PluginContext } from "@further/session/internal"
+import { type Part, pluginOf, type RetryOptions } from "@further/store-kit/internal"
 import { postgresName } from "@further/store-kit/postgres"
 
+/** What `storePg` takes. */
 export interface StorePgOptions extends RetryOptions {
   /** `postgres://user:password@host:port/database`. What it leaves out comes from `PGPASSWORD` and its kin. */
   readonly url: string | undefined

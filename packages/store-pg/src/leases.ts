@@ -1,4 +1,4 @@
-import { type Claim, Claims } from "@further/catalog-sql"
+import { type Claim, Claims } from "@further/catalog-sql/internal"
 import type { Server } from "./server.ts"
 import { arrayOf } from "./text.ts"
 

@@ -1,5 +1,5 @@
-import { countsQuery, removalQueries, smallBlobsQuery } from "@further/catalog-sql/upkeep"
-import type { BlobInfo, Removal } from "@further/memo"
+import { countsQuery, removalQueries, smallBlobsQuery } from "@further/catalog-sql/internal/upkeep"
+import type { BlobInfo, Removal } from "@further/memo/internal"
 import { max, type SQL, sql } from "drizzle-orm"
 import { PgDialect } from "drizzle-orm/pg-core"
 import * as schema from "./schema.ts"

@@ -1,5 +1,5 @@
-import { type BlobInfo, type BlobSource, type BlobStore, type ContentHash, isHash } from "@further/memo"
-import { blobName, refuseWrite, streamOf } from "@further/store-kit"
+import { type BlobInfo, type BlobSource, type BlobStore, type ContentHash, isHash } from "@further/memo/internal"
+import { blobName, refuseWrite, streamOf } from "@further/store-kit/internal"
 import type { Bucket } from "@further/store-kit/s3"
 
 const PART = 8 * 2 ** 20

@@ -1,7 +1,8 @@
-import type { Plugin } from "@further/session"
+import type { Plugin } from "@further/session/internal"
 import { Bucket, type S3Options } from "@further/store-kit/s3"
 import { S3Blobs } from "./blobs.ts"
 
+/** What `storeS3` takes. */
 export interface StoreS3Options extends S3Options {
   /** The folder in the bucket that holds the blobs. By default its top. */
   readonly prefix?: string | undefined

@@ -1,4 +1,4 @@
-import { BlobLost, type ContentHash } from "@further/memo"
+import { BlobLost, type ContentHash } from "@further/memo/internal"
 
 /** The same chunks, and then an error in place of the end if they do not match the hash. */
 export async function* checked(hash: ContentHash, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {

@@ -7,9 +7,9 @@ import {
   type Records,
   type RunRow,
   sha256,
-} from "@further/memo"
-import type { Store } from "@further/session"
-import { chunksOf, streamOf } from "@further/store-kit"
+} from "@further/memo/internal"
+import type { Store } from "@further/session/internal"
+import { chunksOf, streamOf } from "@further/store-kit/internal"
 import { checked } from "./checked.ts"
 
 /** What a copy has added so far. What the target had already is not counted. */
@@ -22,6 +22,7 @@ export interface Copied {
   readonly damaged: ContentHash[]
 }
 
+/** What `copyStore` takes. */
 export interface CopyOptions {
   readonly onProgress?: (copied: Readonly<Copied>) => void
   /** Stops the copy between steps. */

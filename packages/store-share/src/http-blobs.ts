@@ -1,6 +1,6 @@
-import type { BlobStore } from "@further/memo"
-import { FurtherError } from "@further/params"
-import type { Plugin } from "@further/session"
+import type { BlobStore } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
+import type { Plugin } from "@further/session/internal"
 import {
   blobName,
   Retrier,
@@ -9,8 +9,9 @@ import {
   resumable,
   streamOf,
   type Trouble,
-} from "@further/store-kit"
+} from "@further/store-kit/internal"
 
+/** What `httpBlobs` takes. */
 export interface HttpBlobsOptions extends RetryOptions {
   /** Where a copy of a store's `blobs` folder is served. Its query goes with every request. */
   readonly url: string

@@ -1,13 +1,14 @@
 import { utimesSync } from "node:fs"
 import { type FileHandle, open } from "node:fs/promises"
 import { join, resolve } from "node:path"
-import type { BlobInfo, BlobSource, BlobStore, ContentHash } from "@further/memo"
-import { FurtherError } from "@further/params"
-import type { Plugin } from "@further/session"
+import type { BlobInfo, BlobSource, BlobStore, ContentHash } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
+import type { Plugin } from "@further/session/internal"
 import { storeFs } from "@further/store-fs"
-import { blobName, chunksOf, streamOf } from "@further/store-kit"
+import { blobName, chunksOf, streamOf } from "@further/store-kit/internal"
 import { checked } from "./checked.ts"
 
+/** What `localCache` takes. */
 export interface LocalCacheOptions {
   /** The most that it keeps. By default 10 GiB. */
   readonly maxBytes?: number | undefined

@@ -1,4 +1,11 @@
-import { type Catalog, type Filter, type Records, type ResultRow, type SightingRow, sha256 } from "@further/memo"
+import {
+  type Catalog,
+  type Filter,
+  type Records,
+  type ResultRow,
+  type SightingRow,
+  sha256,
+} from "@further/memo/internal"
 
 /** Puts a question to the upstream's catalog. */
 export type Ask = <Answer>(question: (catalog: Catalog) => Promise<Answer>, otherwise: Answer) => Promise<Answer>

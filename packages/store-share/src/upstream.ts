@@ -1,8 +1,9 @@
-import type { BlobStore, Catalog } from "@further/memo"
-import { FurtherError, messageOf } from "@further/params"
-import { definePlugin, openStore, type Plugin, type PluginContext, type Store } from "@further/session"
+import type { BlobStore, Catalog } from "@further/memo/internal"
+import { FurtherError, messageOf } from "@further/params/internal"
+import { definePlugin, openStore, type Plugin, type PluginContext, type Store } from "@further/session/internal"
 import { type Ask, withUpstream } from "./upstream-catalog.ts"
 
+/** What `upstream` takes. */
 export interface UpstreamOptions {
   /** When it cannot be reached, warn and go on without it. By default that is an error, so nothing is recomputed unawares. */
   readonly optional?: boolean | undefined

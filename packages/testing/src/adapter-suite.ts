@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test"
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { dirname, join } from "node:path"
-import { type Cell, defineCell, type ReleaseContext, type Result } from "@further/cell"
+import { type Cell, defineCell, type ReleaseContext, type Result } from "@further/cell/internal"
 import { openRig, type Rig } from "./rig.ts"
 
 const TIMEOUT = 60_000

@@ -1,7 +1,14 @@
 import { describe, expect } from "bun:test"
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { type BlobSource, type BlobStore, type ContentHash, sha256, sourceOfChunks, sourceOfFile } from "@further/memo"
+import {
+  type BlobSource,
+  type BlobStore,
+  type ContentHash,
+  sha256,
+  sourceOfChunks,
+  sourceOfFile,
+} from "@further/memo/internal"
 import { type Check, checksOf, type FreshStore, fails } from "./store-trial.ts"
 
 /** More than two parts of a multipart upload, and no round number. */

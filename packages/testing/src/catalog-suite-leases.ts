@@ -1,5 +1,5 @@
 import { expect } from "bun:test"
-import type { Catalog } from "@further/memo"
+import type { Catalog } from "@further/memo/internal"
 import { keyOf } from "./catalog-suite-rows.ts"
 import type { Check } from "./store-trial.ts"
 

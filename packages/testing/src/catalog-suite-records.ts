@@ -1,5 +1,5 @@
 import { expect } from "bun:test"
-import type { Catalog } from "@further/memo"
+import type { Catalog } from "@further/memo/internal"
 import { AWKWARD, AWKWARD_JSON, definition, failure, keyOf, log, run } from "./catalog-suite-rows.ts"
 import type { Check } from "./store-trial.ts"
 

@@ -1,5 +1,5 @@
 import { expect } from "bun:test"
-import type { Catalog, InputsKey, ResultRow, Scan } from "@further/memo"
+import type { Catalog, InputsKey, ResultRow, Scan } from "@further/memo/internal"
 import { AWKWARD, AWKWARD_JSON, byKey, keyOf, log, result } from "./catalog-suite-rows.ts"
 import { type Check, fails } from "./store-trial.ts"
 

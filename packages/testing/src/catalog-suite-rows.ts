@@ -7,7 +7,7 @@ import {
   type ResultRow,
   type RunRow,
   sha256,
-} from "@further/memo"
+} from "@further/memo/internal"
 
 /** Text that a careless store changes or refuses. */
 export const AWKWARD = `\ufeff nul\0 \x01 \x010 é 😀 '"; \\u0000 \\ {a,b} NULL %_ \r\n\t`

@@ -1,5 +1,5 @@
 import { describe, expect } from "bun:test"
-import { type Catalog, type ContentHash, SMALL_BLOB } from "@further/memo"
+import { type Catalog, type ContentHash, SMALL_BLOB } from "@further/memo/internal"
 import { leaseChecks } from "./catalog-suite-leases.ts"
 import { recordChecks } from "./catalog-suite-records.ts"
 import { resultChecks } from "./catalog-suite-results.ts"

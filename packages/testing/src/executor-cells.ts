@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { type Container, cell, file, folder, incrementing, project, record, ref } from "@further/cell"
-import { table } from "@further/memo"
-import { codec, dyn, FurtherError, gather, range, skip, vary } from "@further/params"
+import { type Container, cell, file, folder, incrementing, project, record, ref } from "@further/cell/internal"
+import { table } from "@further/memo/internal"
+import { codec, dyn, FurtherError, gather, range, skip, vary } from "@further/params/internal"
 import { ReleaseChanged, resource } from "@further/resource"
-import type { Config } from "@further/session"
+import type { Config } from "@further/session/internal"
 import { z } from "zod"
 
 // A test and a cell signal to each other by logs one way, and by files in the config's folder the other way.

@@ -1,7 +1,7 @@
 import { expect } from "bun:test"
-import { blobsOf, type LogicKey } from "@further/memo"
-import { FurtherError, vary } from "@further/params"
-import type { CallOptions, Report, RootResult, Session, SessionEvent } from "@further/session"
+import { blobsOf, type LogicKey } from "@further/memo/internal"
+import { FurtherError, vary } from "@further/params/internal"
+import type { CallOptions, Report, RootResult, Session, SessionEvent } from "@further/session/internal"
 import { LARGE, Money } from "./executor-cells.ts"
 
 /** One session of the suite's config. */

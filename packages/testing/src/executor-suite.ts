@@ -2,10 +2,17 @@ import { afterAll, beforeAll, describe, expect, test } from "bun:test"
 import { mkdtempSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import type { Container } from "@further/cell"
+import type { Container } from "@further/cell/internal"
 import { execLocal } from "@further/exec-local"
-import type { LogicKey } from "@further/memo"
-import { openSession, type Plugin, performJob, RunFailed, type Session, type SessionEvent } from "@further/session"
+import type { LogicKey } from "@further/memo/internal"
+import {
+  openSession,
+  type Plugin,
+  performJob,
+  RunFailed,
+  type Session,
+  type SessionEvent,
+} from "@further/session/internal"
 import { storeFs } from "@further/store-fs"
 import { CLAIMS, type Stage } from "./executor-claims.ts"
 

@@ -1,9 +1,9 @@
 import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { type Cell, isCell, project } from "@further/cell"
+import { type Cell, isCell, project } from "@further/cell/internal"
 import { execLocal } from "@further/exec-local"
-import { scopeOf } from "@further/params"
+import { scopeOf } from "@further/params/internal"
 import {
   type CallOptions,
   openSession,
@@ -11,7 +11,7 @@ import {
   type SessionEvent,
   type SessionOptions,
   type Target,
-} from "@further/session"
+} from "@further/session/internal"
 import { sqlHistory } from "@further/sql"
 import { storeFs } from "@further/store-fs"
 

@@ -2,7 +2,7 @@ import { test } from "bun:test"
 import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { openStore, type Plugin, type Store } from "@further/session"
+import { openStore, type Plugin, type Store } from "@further/session/internal"
 import { storeFs } from "@further/store-fs"
 
 /** Gives the plugins of a new, empty store. A test opens them several times, with one new folder as `dir`. */

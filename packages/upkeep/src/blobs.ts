@@ -8,7 +8,7 @@ import {
   type ResultRow,
   readManifest,
   SMALL_BLOB,
-} from "@further/memo"
+} from "@further/memo/internal"
 
 export const isSmall = ({ bytes }: Address): boolean => bytes <= SMALL_BLOB
 

@@ -1,6 +1,6 @@
-import type { CellNode } from "@further/graph"
-import { type Ingredients, keyPrefix } from "@further/memo"
-import type { HistoryView } from "@further/session"
+import type { CellNode } from "@further/graph/internal"
+import { type Ingredients, keyPrefix } from "@further/memo/internal"
+import type { HistoryView } from "@further/session/internal"
 
 type Made = Pick<Ingredients, "cell" | "version" | "code" | "extras">
 

@@ -1,5 +1,5 @@
-import { sha256 } from "@further/memo"
-import type { Session, Store } from "@further/session"
+import { sha256 } from "@further/memo/internal"
+import type { Session, Store } from "@further/session/internal"
 
 const LEASE = sha256("further/upkeep")
 const POLL = 100

@@ -1,5 +1,12 @@
-import { type Catalog, edgesOf, type LogicKey, type ResultRow, type Scan, type SequencedRow } from "@further/memo"
-import { FurtherError, showInstance } from "@further/params"
+import {
+  type Catalog,
+  edgesOf,
+  type LogicKey,
+  type ResultRow,
+  type Scan,
+  type SequencedRow,
+} from "@further/memo/internal"
+import { FurtherError, showInstance } from "@further/params/internal"
 
 const PAGE = 5000
 

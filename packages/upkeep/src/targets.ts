@@ -1,6 +1,6 @@
-import type { Catalog, LogicKey } from "@further/memo"
-import { FurtherError } from "@further/params"
-import type { CallOptions, Plan, PlannedInstance, Session, Target } from "@further/session"
+import type { Catalog, LogicKey } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
+import type { CallOptions, Plan, PlannedInstance, Session, Target } from "@further/session/internal"
 import { rowWithKey } from "./rows.ts"
 
 /** Whether this is a key, or the start of one, and not the name of a cell. */

@@ -1,7 +1,7 @@
 import { join } from "node:path"
-import { sourceOfChunks, sourceOfFile } from "@further/memo"
-import { decode, encode, FurtherError } from "@further/params"
-import type { Job, JobHost, Made } from "@further/session"
+import { sourceOfChunks, sourceOfFile } from "@further/memo/internal"
+import { decode, encode, FurtherError } from "@further/params/internal"
+import type { Job, JobHost, Made } from "@further/session/internal"
 import { packError, unpackError } from "./errors.ts"
 import type { AboutJob, Ask, Done, Reply, Ticket } from "./messages.ts"
 

@@ -1,7 +1,7 @@
-import { BlobLost } from "@further/memo"
-import { decode, encode, FurtherError } from "@further/params"
+import { BlobLost } from "@further/memo/internal"
+import { decode, encode, FurtherError } from "@further/params/internal"
 import { ReleaseChanged } from "@further/resource"
-import { MakeFailed } from "@further/session"
+import { MakeFailed } from "@further/session/internal"
 
 /** Something thrown, as JSON. */
 export type PackedError =

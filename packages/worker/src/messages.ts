@@ -1,5 +1,5 @@
-import type { Address, BlobReader, ContentHash } from "@further/memo"
-import type { Input, Job, JobHost } from "@further/session"
+import type { Address, BlobReader, ContentHash } from "@further/memo/internal"
+import type { Input, Job, JobHost } from "@further/session/internal"
 import type { PackedError } from "./errors.ts"
 
 /** Goes up whenever a message changes. A worker refuses a caller that has another. */

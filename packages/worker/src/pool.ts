@@ -1,5 +1,5 @@
-import { FurtherError } from "@further/params"
-import type { Executor, Job, JobHost, Made, PluginContext } from "@further/session"
+import { FurtherError } from "@further/params/internal"
+import type { Executor, Job, JobHost, Made, PluginContext } from "@further/session/internal"
 import { Errand } from "./errand.ts"
 import { PooledWorker, type Spawner, type Supervisor } from "./pooled-worker.ts"
 

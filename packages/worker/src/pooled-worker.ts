@@ -1,5 +1,5 @@
-import { FurtherError, messageOf, type Problem } from "@further/params"
-import { MakeFailed, usersFrames } from "@further/session"
+import { FurtherError, messageOf, type Problem } from "@further/params/internal"
+import { MakeFailed, usersFrames } from "@further/session/internal"
 import type { Errand, Line } from "./errand.ts"
 import { packError, unpackError } from "./errors.ts"
 import { type FromWorker, PROTOCOL, type Reply, type Setup, SLOW, type ToWorker } from "./messages.ts"

@@ -1,7 +1,7 @@
 import { copyFileSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
-import { type Address, BlobLost, type BlobReader, type BlobStore, type Catalog, Content } from "@further/memo"
-import type { Input } from "@further/session"
+import { type Address, BlobLost, type BlobReader, type BlobStore, type Catalog, Content } from "@further/memo/internal"
+import type { Input } from "@further/session/internal"
 import type { Question, Reply } from "./messages.ts"
 
 export type Asker = (what: Question, bytes?: readonly Uint8Array[]) => Promise<Reply>

@@ -2,6 +2,7 @@ import { type Duration, FurtherError, readDuration, suggest } from "@further/par
 import { definePlugin, type Plugin } from "@further/session"
 import { BEATS, type Settings } from "./broker.ts"
 
+/** What `execBullmq` takes. */
 export interface ExecBullmqOptions {
   /** `redis://…` or `rediss://…`; or `postgres://…`, which also needs the package `pg`. */
   readonly url: string | undefined

@@ -1,6 +1,7 @@
 import { FurtherError, suggest } from "@further/params"
 import { definePlugin, type Executor, type Opener, type Plugin } from "@further/session"
 
+/** What `execDask` takes. */
 export interface ExecDaskOptions {
   /** A scheduler's address, such as `tcp://head:8786`. Without it, a local cluster lasts as long as the session. */
   readonly scheduler?: string | undefined

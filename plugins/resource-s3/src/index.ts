@@ -11,6 +11,7 @@ export interface S3SourceOptions extends ResourceOptions, Omit<S3Options, "bucke
   readonly bucket?: string
 }
 
+/** What `s3Resource` takes. */
 export interface S3ResourceOptions extends S3SourceOptions {
   /** The default of the spec `key`. */
   readonly key?: string
@@ -18,6 +19,7 @@ export interface S3ResourceOptions extends S3SourceOptions {
   readonly releaseBy?: "etag" | "versionId"
 }
 
+/** What `s3FolderResource` takes. */
 export interface S3FolderResourceOptions extends S3SourceOptions {
   /** The default of the spec `prefix`: a folder in the bucket, or `""` for all of it. */
   readonly prefix?: string

@@ -17,11 +17,13 @@ export interface SqlQueryOptions extends ResourceOptions {
   readonly types?: Readonly<Record<string, ColumnType>>
 }
 
+/** What `postgresResource` takes. */
 export interface PostgresResourceOptions extends SqlQueryOptions, RetryOptions {
   /** Only its host, port and database are stored, as part of the release. */
   readonly url: string | undefined
 }
 
+/** What `sqliteResource` takes. */
 export interface SqliteResourceOptions extends SqlQueryOptions {
   /** The default of the spec `path`. A relative path starts at the config file's folder. */
   readonly path?: string

@@ -1,4 +1,4 @@
-import type { Session } from "@further/session"
+import type { Session } from "@further/session/internal"
 import { exportBundle, exportStore } from "@further/upkeep"
 import { CALL_FLAGS, callOf } from "../call-flags.ts"
 import { defineCommand, type FlagValues, JSON_FLAG, usageError } from "../command.ts"

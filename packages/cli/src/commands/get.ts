@@ -1,9 +1,9 @@
 import { mkdirSync, writeFileSync } from "node:fs"
 import { dirname, extname } from "node:path"
-import type { StoredFile, StoredFolder } from "@further/cell"
-import { isTable } from "@further/memo"
-import { encode, suggest } from "@further/params"
-import type { RootResult, Session } from "@further/session"
+import type { StoredFile, StoredFolder } from "@further/cell/internal"
+import { isTable } from "@further/memo/internal"
+import { encode, suggest } from "@further/params/internal"
+import type { RootResult, Session } from "@further/session/internal"
 import { CALL_FLAGS, callOf } from "../call-flags.ts"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
 import { interruptSignal } from "../interrupt.ts"
@@ -91,7 +91,7 @@ async function contentOf(
   if (type === "file" || type === "folder") return value as Content
 
   if (isTable(value) || (format && format !== "json" && Array.isArray(value))) {
-    const [{ exportTable }, { table }] = await Promise.all([import("@further/sql"), import("@further/memo")])
+    const [{ exportTable }, { table }] = await Promise.all([import("@further/sql"), import("@further/memo/internal")])
     return exportTable(isTable(value) ? value : table(value as Record<string, unknown>[]), format ?? "csv")
   }
   if (insisted && format !== "json")

@@ -1,4 +1,4 @@
-import { FurtherError, suggest } from "@further/params"
+import { FurtherError, suggest } from "@further/params/internal"
 import { CALL_FLAGS, callOf } from "../call-flags.ts"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
 import { out, printJson } from "../output.ts"

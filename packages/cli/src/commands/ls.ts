@@ -1,5 +1,5 @@
-import type { CellNode } from "@further/graph"
-import { encode, validate } from "@further/params"
+import type { CellNode } from "@further/graph/internal"
+import { encode, validate } from "@further/params/internal"
 import { defineCommand, JSON_FLAG } from "../command.ts"
 import { formatCount, formatTable, formatValue } from "../format.ts"
 import { out, printJson } from "../output.ts"

@@ -1,4 +1,4 @@
-import type { Plan, PlannedInstance } from "@further/session"
+import type { Plan, PlannedInstance } from "@further/session/internal"
 import { CALL_FLAGS, callOf, NAMES_HELP } from "../call-flags.ts"
 import { defineCommand, JSON_FLAG } from "../command.ts"
 import { formatCount, formatValue } from "../format.ts"

@@ -1,4 +1,4 @@
-import type { Report, ResultJson } from "@further/session"
+import type { Report, ResultJson } from "@further/session/internal"
 import { CALL_FLAGS, callOf, NAMES_HELP } from "../call-flags.ts"
 import { defineCommand, JSON_FLAG } from "../command.ts"
 import { formatBlob, formatTable, formatValue } from "../format.ts"

@@ -1,5 +1,5 @@
-import type { Catalog, RunRow } from "@further/memo"
-import { showInstance } from "@further/params"
+import type { Catalog, RunRow } from "@further/memo/internal"
+import { showInstance } from "@further/params/internal"
 import { clusterOf, needCluster } from "../cluster.ts"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
 import { follow } from "../follow.ts"

@@ -1,4 +1,4 @@
-import type { SqlAnswer } from "@further/session"
+import type { SqlAnswer } from "@further/session/internal"
 import { formatCount, formatTable } from "../format.ts"
 
 const MOST_ROWS = 200

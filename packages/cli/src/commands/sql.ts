@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs"
 import { dirname, extname } from "node:path"
-import { suggest } from "@further/params"
+import { suggest } from "@further/params/internal"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
 import { interruptSignal } from "../interrupt.ts"
 import { out } from "../output.ts"

@@ -1,5 +1,5 @@
-import { type CellNode, type DefinitionGraph, reachFrom } from "@further/graph"
-import type { Plan } from "@further/session"
+import { type CellNode, type DefinitionGraph, reachFrom } from "@further/graph/internal"
+import type { Plan } from "@further/session/internal"
 import { formatCount } from "../format.ts"
 
 /** A cell, or all the cells of a recursive unit. */

@@ -1,6 +1,6 @@
-import { blobsOf, isHash, type LogicKey, type LogRow, type ResultRow, type RunRow } from "@further/memo"
-import { showInstance } from "@further/params"
-import type { Session } from "@further/session"
+import { blobsOf, isHash, type LogicKey, type LogRow, type ResultRow, type RunRow } from "@further/memo/internal"
+import { showInstance } from "@further/params/internal"
+import type { Session } from "@further/session/internal"
 import type { LogLine, ResultDetail, ResultSummary, RunDetail, RunJson } from "../types.ts"
 
 const MOST_ANCESTORS = 200

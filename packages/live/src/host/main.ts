@@ -1,8 +1,8 @@
 // The process that loads the user's code. A process keeps the code that it loaded, so each edit gets a new one.
 
 import { format } from "node:util"
-import { FurtherError, messageOf } from "@further/params"
-import { usersFrames } from "@further/session"
+import { FurtherError, messageOf } from "@further/params/internal"
+import { usersFrames } from "@further/session/internal"
 import { Methods } from "./methods.ts"
 import type { Reply, Request } from "./protocol.ts"
 

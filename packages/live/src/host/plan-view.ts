@@ -1,5 +1,5 @@
-import type { CellNode } from "@further/graph"
-import type { Plan, PlannedInstance, Session } from "@further/session"
+import type { CellNode } from "@further/graph/internal"
+import type { Plan, PlannedInstance, Session } from "@further/session/internal"
 import { type Call, optionsOf } from "../call.ts"
 import type { CellJson, GraphNode, Instance, InstancePage, InstanceQuery, Values } from "../types.ts"
 import { cellsBeneath } from "./specs.ts"

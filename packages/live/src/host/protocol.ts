@@ -1,5 +1,5 @@
-import type { ErrorKind, Problem } from "@further/params"
-import type { SessionEvent } from "@further/session"
+import type { ErrorKind, Problem } from "@further/params/internal"
+import type { SessionEvent } from "@further/session/internal"
 import type { Activity, Parameter } from "../types.ts"
 
 /** A parameter before it is known who may see it. */

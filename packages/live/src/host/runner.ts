@@ -1,6 +1,6 @@
 import { resolve } from "node:path"
-import type { CellNode } from "@further/graph"
-import type { Plan, Session, SessionEvent } from "@further/session"
+import type { CellNode } from "@further/graph/internal"
+import type { Plan, Session, SessionEvent } from "@further/session/internal"
 import { type Call, optionsOf } from "../call.ts"
 import type { State, Values } from "../types.ts"
 import type { Note } from "./protocol.ts"

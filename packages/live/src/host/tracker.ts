@@ -1,4 +1,4 @@
-import type { InstanceInfo, SessionEvent } from "@further/session"
+import type { InstanceInfo, SessionEvent } from "@further/session/internal"
 import type { Activity } from "../types.ts"
 import type { Note } from "./protocol.ts"
 

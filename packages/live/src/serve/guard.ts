@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from "node:crypto"
 import { isIP } from "node:net"
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { Refusal } from "./responses.ts"
 
 const digest = (text: string) => createHash("sha256").update(text).digest()

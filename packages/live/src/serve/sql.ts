@@ -1,4 +1,4 @@
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { LazyHost } from "../host.ts"
 import type { Loop } from "../loop.ts"
 import type { Rows } from "../types.ts"

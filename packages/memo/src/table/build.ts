@@ -1,4 +1,4 @@
-import { FurtherError, showValue, suggest } from "@further/params"
+import { FurtherError, showValue, suggest } from "@further/params/internal"
 import {
   Binary,
   Bool,

@@ -1,4 +1,4 @@
-import { showValue } from "@further/params"
+import { showValue } from "@further/params/internal"
 import { type Data, DataType, DateUnit, type Dictionary, makeData, Precision, Type, util, Vector } from "apache-arrow"
 import { canonical } from "./canonical.ts"
 import { bitmapFor, setBit, whole } from "./runs.ts"

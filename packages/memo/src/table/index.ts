@@ -14,6 +14,7 @@ export function table(data: Iterable<object> | Columns, types: ColumnTypes = {})
   return arrow().buildTable(data, types)
 }
 
+/** Whether it is an Arrow table, from any copy of `apache-arrow`. Arrow is not loaded to tell. */
 export function isTable(value: unknown): value is Table {
   return typeof value === "object" && value !== null && Symbol.for("apache-arrow/Table") in value
 }
@@ -23,6 +24,7 @@ export function encodeTable(value: Table): Uint8Array[] {
   return arrow().writeTable(value)
 }
 
+/** The table in Arrow IPC bytes. Its columns may be views of them. */
 export function decodeTable(bytes: Uint8Array): Table {
   // Columns are views of the bytes, which must be aligned for the widest of them.
   return arrow().tableFromIPC(bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes))

@@ -1,4 +1,4 @@
-import { showValue } from "@further/params"
+import { showValue } from "@further/params/internal"
 import * as Arrow from "apache-arrow"
 import { columnsOf, isList, isMap, isMissing, isRecord, itemsOf, type Place, type Values } from "./values.ts"
 

@@ -1,4 +1,4 @@
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { MapRow, StructRow, Vector } from "apache-arrow"
 
 export type Values = ArrayLike<unknown>

@@ -1,6 +1,6 @@
 import { basename, join, resolve } from "node:path"
-import { type Cell, type FileContribution, type FolderContribution, file, folder } from "@further/cell"
-import { FurtherError } from "@further/params"
+import { type Cell, type FileContribution, type FolderContribution, file, folder } from "@further/cell/internal"
+import { FurtherError } from "@further/params/internal"
 import { defineAdapter, type ResourceOptions } from "../adapter.ts"
 import { PATH, versioned } from "../built-in.ts"
 import { copyOfFile, releaseOfFile } from "./file.ts"

@@ -1,6 +1,6 @@
 import { mkdirSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
-import { sha256 } from "@further/memo"
+import { sha256 } from "@further/memo/internal"
 import { ReleaseChanged } from "../resource.ts"
 import type { Checking, Reading } from "./file.ts"
 import { hashFile, isGone, unreadable } from "./hashing.ts"

@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync, writeSync } from "node:fs"
-import { FurtherError, messageOf } from "@further/params"
+import { FurtherError, messageOf } from "@further/params/internal"
 
 const CHUNK = 1 << 20
 const LONGEST_TURN = 20

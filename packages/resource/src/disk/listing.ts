@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, realpathSync, statSync } from "node:fs"
 import { dirname, join, resolve, sep } from "node:path"
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { missing } from "./file.ts"
 
 /** A folder or a glob, less some of its files. */

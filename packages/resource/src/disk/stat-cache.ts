@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, renameSync, rmSync, type Stats, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
-import { sha256 } from "@further/memo"
+import { sha256 } from "@further/memo/internal"
 
 const FORMAT = 1
 /** Kernels stamp files from a clock that ticks up to every 16 ms, and FAT keeps only even seconds. */

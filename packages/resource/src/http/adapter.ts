@@ -1,6 +1,6 @@
 import { join } from "node:path"
-import { type Cell, type FileContribution, file, type MakeContext } from "@further/cell"
-import { FurtherError, messageOf, schemaOf } from "@further/params"
+import { type Cell, type FileContribution, file, type MakeContext } from "@further/cell/internal"
+import { FurtherError, messageOf, schemaOf } from "@further/params/internal"
 import { defineAdapter, type ResourceOptions } from "../adapter.ts"
 import { versioned } from "../built-in.ts"
 import { download, releaseOfUrl } from "./download.ts"

@@ -1,4 +1,4 @@
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 
 /** All that is needed to ask for a URL. Errors name only `shown`. */
 export interface Target {

@@ -1,4 +1,4 @@
-import { FurtherError, type Problem, showValue, suggest } from "@further/params"
+import { FurtherError, type Problem, showValue, suggest } from "@further/params/internal"
 
 const FORMATS = ["csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx"] as const
 const TYPES = ["string", "number", "bigint", "boolean", "date", "timestamp"] as const

@@ -1,4 +1,4 @@
-import { FurtherError, messageOf } from "@further/params"
+import { FurtherError, messageOf } from "@further/params/internal"
 import type { Table } from "apache-arrow"
 import { toUtf8 } from "./encoding.ts"
 import type { Format, TableOptions } from "./options.ts"

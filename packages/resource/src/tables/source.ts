@@ -1,4 +1,4 @@
-import { FurtherError, suggest } from "@further/params"
+import { FurtherError, suggest } from "@further/params/internal"
 import type { TableOptions } from "./options.ts"
 
 const MOST_NOTES = 25

@@ -1,4 +1,4 @@
-import type { Address, Content, ContentHash } from "@further/memo"
+import type { Address, Content, ContentHash } from "@further/memo/internal"
 
 const MOST_BYTES = 64 * 2 ** 20
 

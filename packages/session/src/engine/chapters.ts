@@ -1,4 +1,4 @@
-import { batched } from "@further/memo"
+import { batched } from "@further/memo/internal"
 import { InstanceInfo } from "../events.ts"
 import type { ChapterHost, ChapterNode, NodeOutcome } from "../job/chapter.ts"
 import { type Executor, MakeFailed } from "../job/job.ts"

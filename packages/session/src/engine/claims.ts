@@ -1,4 +1,4 @@
-import { type ResultRow, sha256 } from "@further/memo"
+import { type ResultRow, sha256 } from "@further/memo/internal"
 import { InstanceInfo } from "../events.ts"
 import { Holding } from "./leases.ts"
 import type { Pass } from "./pass.ts"

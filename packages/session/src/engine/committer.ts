@@ -1,4 +1,4 @@
-import type { Commit, Content, Records, ResultRow, SmallBlobs, TraceStep } from "@further/memo"
+import type { Commit, Content, Records, ResultRow, SmallBlobs, TraceStep } from "@further/memo/internal"
 import { contentOf } from "./task-keys.ts"
 
 /** Finished computing, in milliseconds, that may wait for a commit. */

@@ -1,6 +1,13 @@
-import type { CellNode } from "@further/graph"
-import { type Catalog, type DefinitionRow, type Ingredients, keyPrefix, type ResultRow, sha256 } from "@further/memo"
-import { FurtherError } from "@further/params"
+import type { CellNode } from "@further/graph/internal"
+import {
+  type Catalog,
+  type DefinitionRow,
+  type Ingredients,
+  keyPrefix,
+  type ResultRow,
+  sha256,
+} from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
 import type { CodeReader } from "../code.ts"
 import { changedParts } from "../differences.ts"
 import type { Services } from "../services.ts"

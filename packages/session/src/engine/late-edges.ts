@@ -1,6 +1,6 @@
-import type { Contributions } from "@further/cell"
-import { addressOf, type Edge, type EdgeQuery, reachFrom, type Targets, type Values } from "@further/graph"
-import { FurtherError, suggest } from "@further/params"
+import type { Contributions } from "@further/cell/internal"
+import { addressOf, type Edge, type EdgeQuery, reachFrom, type Targets, type Values } from "@further/graph/internal"
+import { FurtherError, suggest } from "@further/params/internal"
 import type { Pass } from "./pass.ts"
 import { isDynamic, type Task } from "./task.ts"
 

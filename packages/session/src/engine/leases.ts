@@ -1,4 +1,4 @@
-import { batched, type Catalog, type ResultRow } from "@further/memo"
+import { batched, type Catalog, type ResultRow } from "@further/memo/internal"
 import type { Task } from "./task.ts"
 
 const FIRST_POLL = 10

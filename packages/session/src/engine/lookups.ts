@@ -1,4 +1,11 @@
-import { batched, type Catalog, type LogicKey, type ResultRow, type Search, type SightingRow } from "@further/memo"
+import {
+  batched,
+  type Catalog,
+  type LogicKey,
+  type ResultRow,
+  type Search,
+  type SightingRow,
+} from "@further/memo/internal"
 
 /** Questions for the catalog, gathered into batches. */
 export class Lookups {

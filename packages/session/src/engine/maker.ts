@@ -1,4 +1,4 @@
-import { BlobLost, type ResultRow } from "@further/memo"
+import { BlobLost, type ResultRow } from "@further/memo/internal"
 import { ReleaseChanged } from "@further/resource"
 import { InstanceInfo } from "../events.ts"
 import { type Delivery, type Job, type Made, MakeFailed, seedOf } from "../job/job.ts"

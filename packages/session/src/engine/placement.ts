@@ -1,5 +1,5 @@
-import { type CellNode, chosenMode, type Instance } from "@further/graph"
-import { FurtherError } from "@further/params"
+import { type CellNode, chosenMode, type Instance } from "@further/graph/internal"
+import { FurtherError } from "@further/params/internal"
 import { containerOf } from "../code.ts"
 import type { Executor } from "../job/job.ts"
 import type { Call, Run } from "./run.ts"

@@ -1,4 +1,4 @@
-import { BlobLost, type ResultRow } from "@further/memo"
+import { BlobLost, type ResultRow } from "@further/memo/internal"
 import { InstanceInfo } from "../events.ts"
 import { exclusively } from "./claims.ts"
 import type { Reach } from "./late-edges.ts"

@@ -1,4 +1,4 @@
-import type { LogicKey } from "@further/memo"
+import type { LogicKey } from "@further/memo/internal"
 import type { Run } from "./run.ts"
 
 /** Queries over the history as it stood when the call began. Each is asked once a call. */

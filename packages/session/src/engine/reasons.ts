@@ -1,5 +1,5 @@
-import type { CellNode } from "@further/graph"
-import type { DefinitionRow, Ingredients, ResultRow } from "@further/memo"
+import type { CellNode } from "@further/graph/internal"
+import type { DefinitionRow, Ingredients, ResultRow } from "@further/memo/internal"
 import { changedParts, type Difference, differences, showDifference } from "../differences.ts"
 import type { Run } from "./run.ts"
 import type { Task } from "./task.ts"

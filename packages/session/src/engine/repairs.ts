@@ -1,5 +1,5 @@
-import { BlobLost, type BlobReader, type ResultRow } from "@further/memo"
-import { FurtherError, showInstance } from "@further/params"
+import { BlobLost, type BlobReader, type ResultRow } from "@further/memo/internal"
+import { FurtherError, showInstance } from "@further/params/internal"
 import { allOrFirstFailure } from "./late-edges.ts"
 import type { Pass } from "./pass.ts"
 import type { Task } from "./task.ts"

@@ -1,5 +1,5 @@
-import type { Cell } from "@further/cell"
-import { FurtherError, readDuration } from "@further/params"
+import type { Cell } from "@further/cell/internal"
+import { FurtherError, readDuration } from "@further/params/internal"
 import { MakeFailed } from "../job/job.ts"
 
 /** A timer's delay is a 32-bit integer. */

@@ -1,4 +1,4 @@
-import { questionOf, type ResultRow, variantKey } from "@further/memo"
+import { questionOf, type ResultRow, variantKey } from "@further/memo/internal"
 import type { Pass } from "./pass.ts"
 import { rowOfDone, type Task } from "./task.ts"
 import { mergeReleases } from "./task-keys.ts"

@@ -1,5 +1,5 @@
-import type { CellNode } from "@further/graph"
-import { encode, FurtherError, messageOf } from "@further/params"
+import type { CellNode } from "@further/graph/internal"
+import { encode, FurtherError, messageOf } from "@further/params/internal"
 import { containerOf } from "../code.ts"
 import type { Job } from "../job/job.ts"
 import type { Services } from "../services.ts"

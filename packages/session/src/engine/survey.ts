@@ -1,5 +1,5 @@
-import { BlobLost, type ResultRow } from "@further/memo"
-import { FurtherError } from "@further/params"
+import { BlobLost, type ResultRow } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
 import { MakeFailed } from "../job/job.ts"
 import { allOrFirstFailure, type Reach } from "./late-edges.ts"
 import type { Pass } from "./pass.ts"

@@ -1,5 +1,5 @@
-import { addressOf, type Instance } from "@further/graph"
-import { messageOf } from "@further/params"
+import { addressOf, type Instance } from "@further/graph/internal"
+import { messageOf } from "@further/params/internal"
 import { type Counts, type Failure, InstanceInfo } from "../events.ts"
 import { MakeFailed } from "../job/job.ts"
 import { usersFrames } from "../stack.ts"

@@ -1,5 +1,5 @@
-import type { Edge, Targets } from "@further/graph"
-import { baseKey, digestOf, type InputsKey, inputsKey, type ResultRow } from "@further/memo"
+import type { Edge, Targets } from "@further/graph/internal"
+import { baseKey, digestOf, type InputsKey, inputsKey, type ResultRow } from "@further/memo/internal"
 import type { Job } from "../job/job.ts"
 import { isDynamic, type Task, type Tasks } from "./task.ts"
 

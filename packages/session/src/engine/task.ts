@@ -1,7 +1,7 @@
-import type { Contributions } from "@further/cell"
-import type { Edge, Instance, Targets } from "@further/graph"
-import type { InputsKey, LogicKey, ResultRow } from "@further/memo"
-import { FurtherError } from "@further/params"
+import type { Contributions } from "@further/cell/internal"
+import type { Edge, Instance, Targets } from "@further/graph/internal"
+import type { InputsKey, LogicKey, ResultRow } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
 
 /**
  * What the survey found. `stale`: stored, but made from content that has since been replaced. `pending`: it cannot be

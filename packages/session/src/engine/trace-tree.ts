@@ -1,4 +1,4 @@
-import { questionOf, type ResultRow, type TraceStep } from "@further/memo"
+import { questionOf, type ResultRow, type TraceStep } from "@further/memo/internal"
 
 /** What of a step's answer must be as it was: the keys that it led to, or their content. */
 export type Sameness = "keys" | "content"

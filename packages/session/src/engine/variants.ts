@@ -1,5 +1,5 @@
-import { readIncrements } from "@further/cell"
-import { questionOf, type ResultRow, type TraceStep, variantKey } from "@further/memo"
+import { readIncrements } from "@further/cell/internal"
+import { questionOf, type ResultRow, type TraceStep, variantKey } from "@further/memo/internal"
 import type { Reach } from "./late-edges.ts"
 import type { Pass } from "./pass.ts"
 import type { Task } from "./task.ts"

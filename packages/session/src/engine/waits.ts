@@ -1,5 +1,5 @@
-import { type CellNode, pathBetween, showPath } from "@further/graph"
-import { FurtherError, showInstance } from "@further/params"
+import { type CellNode, pathBetween, showPath } from "@further/graph/internal"
+import { FurtherError, showInstance } from "@further/params/internal"
 import type { Pass } from "./pass.ts"
 import type { Task } from "./task.ts"
 

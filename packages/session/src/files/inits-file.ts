@@ -1,6 +1,6 @@
-import type { Init } from "@further/cell"
-import type { InitSet } from "@further/graph"
-import { FurtherError } from "@further/params"
+import type { Init } from "@further/cell/internal"
+import type { InitSet } from "@further/graph/internal"
+import { FurtherError } from "@further/params/internal"
 import { YamlFile } from "./yaml-file.ts"
 
 /** How many levels of names lie between each field and its values. */

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
-import { FurtherError, messageOf } from "@further/params"
+import { FurtherError, messageOf } from "@further/params/internal"
 
 const LOCK_FORMAT = 1
 

@@ -1,5 +1,5 @@
-import type { CellNode, Settings } from "@further/graph"
-import { FurtherError } from "@further/params"
+import type { CellNode, Settings } from "@further/graph/internal"
+import { FurtherError } from "@further/params/internal"
 import { type Entry, YamlFile } from "./yaml-file.ts"
 
 /** Reads a file of parameters named as on the command line. A cell's or project's may also be nested under its name. */

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
-import { definingFile } from "@further/fingerprint"
-import type { DefinitionGraph, InitSet, ProjectNode } from "@further/graph"
+import { definingFile } from "@further/fingerprint/internal"
+import type { DefinitionGraph, InitSet, ProjectNode } from "@further/graph/internal"
 import type * as InitsFile from "./inits-file.ts"
 
 const DEFAULT_FILE = "project_inits.yaml"

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs"
 import { relative } from "node:path"
-import { FurtherError, fromText, vary } from "@further/params"
+import { FurtherError, fromText, vary } from "@further/params/internal"
 import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument } from "yaml"
 
 /** One key of a mapping. */

@@ -1,5 +1,5 @@
-import { batched, blobsOf, type Catalog, type Content, type ResultRow, type SmallBlobs } from "@further/memo"
-import { codecsIn, messageOf } from "@further/params"
+import { batched, blobsOf, type Catalog, type Content, type ResultRow, type SmallBlobs } from "@further/memo/internal"
+import { codecsIn, messageOf } from "@further/params/internal"
 import { inputsOfDeps } from "../engine/task-keys.ts"
 import type { LoadedCell } from "../load-cells.ts"
 import { usersFrames } from "../stack.ts"

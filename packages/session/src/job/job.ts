@@ -1,6 +1,6 @@
-import type { Cell, Container, Contributions } from "@further/cell"
-import type { BlobReader, Content, ResultRow, Stored } from "@further/memo"
-import type { Codecs } from "@further/params"
+import type { Cell, Container, Contributions } from "@further/cell/internal"
+import type { BlobReader, Content, ResultRow, Stored } from "@further/memo/internal"
+import type { Codecs } from "@further/params/internal"
 import type { ChapterHost, ChapterNode } from "./chapter.ts"
 
 type Values = Readonly<Record<string, unknown>>

@@ -1,6 +1,6 @@
-import { asWrapped, type Cell, type Contributions, type MakeContext } from "@further/cell"
-import { fileAt, isTable, Scratch, type Stored, storeContributions } from "@further/memo"
-import { decode, FurtherError, messageOf, seededRandom, showValue, validate } from "@further/params"
+import { asWrapped, type Cell, type Contributions, type MakeContext } from "@further/cell/internal"
+import { fileAt, isTable, Scratch, type Stored, storeContributions } from "@further/memo/internal"
+import { decode, FurtherError, messageOf, seededRandom, showValue, validate } from "@further/params/internal"
 import { type Delivery, type Input, type Job, type JobHost, type Made, MakeFailed } from "./job.ts"
 import { fallbackResult, type Loader, loadContributions, ResultHandle } from "./result-handle.ts"
 

@@ -1,6 +1,6 @@
-import type { Contributions, Release, Result } from "@further/cell"
-import { type BlobReader, blobsOf, loadBlob, type ResultRow, type Scratch } from "@further/memo"
-import { type Codecs, decode, FurtherError, showInstance, suggest } from "@further/params"
+import type { Contributions, Release, Result } from "@further/cell/internal"
+import { type BlobReader, blobsOf, loadBlob, type ResultRow, type Scratch } from "@further/memo/internal"
+import { type Codecs, decode, FurtherError, showInstance, suggest } from "@further/params/internal"
 import type { Input } from "./job.ts"
 
 type Values = Readonly<Record<string, unknown>>

@@ -1,6 +1,6 @@
 import { type DuckDBAppender, DuckDBDataChunk, type DuckDBType, INTEGER } from "@duckdb/node-api"
 import bindings from "@duckdb/node-bindings"
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import type { Schema, Table } from "apache-arrow"
 import type { Database, PrivateTable } from "../database.ts"
 import { identifier, Names } from "../quote.ts"

@@ -1,7 +1,7 @@
 import { ptr } from "bun:ffi"
 import { isAscii, isUtf8 } from "node:buffer"
 import bindings from "@duckdb/node-bindings"
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 import { type Data, DataType, Type, Vector } from "apache-arrow"
 import { TEXT_TYPES } from "./types.ts"
 

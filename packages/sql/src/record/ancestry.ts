@@ -1,4 +1,4 @@
-import { type Catalog, edgesOf, type Ingredients, type LogicKey, type ResultRow } from "@further/memo"
+import { type Catalog, edgesOf, type Ingredients, type LogicKey, type ResultRow } from "@further/memo/internal"
 
 /** All that a result stands on. */
 export interface Beneath {

@@ -1,4 +1,4 @@
-import { type Catalog, edgesOf, type SequencedRow, sha256 } from "@further/memo"
+import { type Catalog, edgesOf, type SequencedRow, sha256 } from "@further/memo/internal"
 import { type Cache, type Copy, scanOf } from "../cache.ts"
 import { appendValue, type Database, type PrivateTable } from "../database.ts"
 import { Ancestry } from "./ancestry.ts"

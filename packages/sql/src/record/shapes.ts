@@ -1,4 +1,4 @@
-import { blobsOf, type ResultRow } from "@further/memo"
+import { blobsOf, type ResultRow } from "@further/memo/internal"
 import { type Beneath, codeOf, fieldsOf } from "./ancestry.ts"
 import { type Kind, kindOf } from "./kinds.ts"
 

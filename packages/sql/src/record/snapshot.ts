@@ -1,4 +1,4 @@
-import type { HistoryView } from "@further/session"
+import type { HistoryView } from "@further/session/internal"
 import { appendValue, type Database, type PrivateTable } from "../database.ts"
 import { codeOf } from "./ancestry.ts"
 import type { Census, Mirror } from "./mirror.ts"

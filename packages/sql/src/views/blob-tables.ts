@@ -1,4 +1,4 @@
-import { type Address, type Content, decodeTable, sha256 } from "@further/memo"
+import { type Address, type Content, decodeTable, sha256 } from "@further/memo/internal"
 import type { Schema, Table } from "apache-arrow"
 import type { Scans } from "../arrow/scans.ts"
 import { type Cache, type Copy, scanOf } from "../cache.ts"

@@ -1,4 +1,4 @@
-import type { CellNode } from "@further/graph"
+import type { CellNode } from "@further/graph/internal"
 import { Names } from "../quote.ts"
 import { expressionOf, type Kind, merged, structOf } from "../record/kinds.ts"
 import { isExact, SOURCES, type Source } from "../record/shapes.ts"

@@ -1,5 +1,5 @@
-import { blobsOf } from "@further/memo"
-import { FurtherError } from "@further/params"
+import { blobsOf } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
 import { folded, typed } from "../quote.ts"
 import type { Snapshot } from "../record/snapshot.ts"
 import type { Reference } from "../statement.ts"

@@ -1,4 +1,4 @@
-import type { Records } from "@further/memo"
+import type { Records } from "@further/memo/internal"
 import { identifier } from "../quote.ts"
 import { wellFormed } from "../record/kinds.ts"
 import type { Snapshot } from "../record/snapshot.ts"

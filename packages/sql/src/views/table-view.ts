@@ -1,5 +1,5 @@
-import { type Address, BlobLost, type ContentHash } from "@further/memo"
-import { FurtherError } from "@further/params"
+import { type Address, BlobLost, type ContentHash } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
 import { folded, identifier, literal } from "../quote.ts"
 import type { Snapshot } from "../record/snapshot.ts"
 import type { BlobTables, Holder } from "./blob-tables.ts"

@@ -1,4 +1,4 @@
-import type { ResultRow, RunRow } from "@further/memo"
+import type { ResultRow, RunRow } from "@further/memo/internal"
 
 interface Settings {
   readonly specs?: Record<string, unknown>

@@ -1,4 +1,4 @@
-import { baseKey, blobsOf, edgesOf, isHash, keyOf, keyPrefix, type ResultRow, sha256 } from "@further/memo"
+import { baseKey, blobsOf, edgesOf, isHash, keyOf, keyPrefix, type ResultRow, sha256 } from "@further/memo/internal"
 import { short } from "../rows.ts"
 import { type Header, REPEATED_FLAGS, type Tables } from "./format.ts"
 

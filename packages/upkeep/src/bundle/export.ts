@@ -11,9 +11,9 @@ import {
   type LogicKey,
   type ResultRow,
   sha256,
-} from "@further/memo"
-import { FurtherError, messageOf, showInstance } from "@further/params"
-import type { CallOptions, Session, Store, Target } from "@further/session"
+} from "@further/memo/internal"
+import { FurtherError, messageOf, showInstance } from "@further/params/internal"
+import type { CallOptions, Session, Store, Target } from "@further/session/internal"
 import { chunksOf, inBatches, isSmall, Members, readEvictions } from "../blobs.ts"
 import { allRows, closureOf, short } from "../rows.ts"
 import { type Found, findStored } from "../targets.ts"

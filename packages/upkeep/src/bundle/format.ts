@@ -1,4 +1,4 @@
-import type { DefinitionRow, ResultRow, RunRow, SightingRow } from "@further/memo"
+import type { DefinitionRow, ResultRow, RunRow, SightingRow } from "@further/memo/internal"
 
 // A bundle is a gzipped tar file: bundle.json, then records/<hash>.json for each hash that it lists, then
 // blobs/<hash>. Each name after the first is the SHA-256 of the entry's bytes, and gzip's checksum covers the rest.

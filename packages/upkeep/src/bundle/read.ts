@@ -1,6 +1,6 @@
 import { statSync } from "node:fs"
-import { type Address, blobsOf, type ContentHash, FORMAT, isHash, readManifest, sha256 } from "@further/memo"
-import { FurtherError, messageOf } from "@further/params"
+import { type Address, blobsOf, type ContentHash, FORMAT, isHash, readManifest, sha256 } from "@further/memo/internal"
+import { FurtherError, messageOf } from "@further/params/internal"
 import { short } from "../rows.ts"
 import { type ArchiveEntry, readArchive } from "./archive.ts"
 import { addRecords, checkHeader, checkKeys } from "./check-rows.ts"

@@ -6,8 +6,8 @@ import {
   type LogicKey,
   type ResultRow,
   type RunRow,
-} from "@further/memo"
-import type { Store } from "@further/session"
+} from "@further/memo/internal"
+import type { Store } from "@further/session/internal"
 import { Members } from "../blobs.ts"
 import type { CurrentCode } from "../current-code.ts"
 import { allRows } from "../rows.ts"

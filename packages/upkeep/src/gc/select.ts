@@ -1,4 +1,4 @@
-import type { ContentHash, LogicKey, RunRow } from "@further/memo"
+import type { ContentHash, LogicKey, RunRow } from "@further/memo/internal"
 import type { Entry, Inventory } from "./inventory.ts"
 
 /** What is asked of `gc`, checked and in plain units. */

@@ -1,4 +1,4 @@
-import { FurtherError } from "@further/params"
+import { FurtherError } from "@further/params/internal"
 
 /** A size in bytes, from a number or from text such as `500MB` or `2GiB`. */
 export function readSize(size: number | string): number {

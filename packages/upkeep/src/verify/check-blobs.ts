@@ -1,4 +1,4 @@
-import { type Address, BlobLost, blobsOf, type Content, type ContentHash, type ResultRow } from "@further/memo"
+import { type Address, BlobLost, blobsOf, type Content, type ContentHash, type ResultRow } from "@further/memo/internal"
 import { chunksOf, inBatches, isSmall, Members } from "../blobs.ts"
 
 /** A contribution whose blob, or one of whose files, cannot be read. */

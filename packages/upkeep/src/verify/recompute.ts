@@ -1,7 +1,7 @@
-import type { CellNode } from "@further/graph"
-import { BlobLost, blobsOf, type ResultRow } from "@further/memo"
-import { decodeForDisplay, messageOf, showValue } from "@further/params"
-import { MakeFailed } from "@further/session"
+import type { CellNode } from "@further/graph/internal"
+import { BlobLost, blobsOf, type ResultRow } from "@further/memo/internal"
+import { decodeForDisplay, messageOf, showValue } from "@further/params/internal"
+import { MakeFailed } from "@further/session/internal"
 import { nameOf, type ResultName, short } from "../rows.ts"
 import { Replay, type Stage, Strayed, Unreplayable } from "./replay.ts"
 

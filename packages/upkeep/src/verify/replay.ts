@@ -1,7 +1,7 @@
-import type { Contributions } from "@further/cell"
-import type { CellNode } from "@further/graph"
-import { Content, keysInLink, type Link, type LogicKey, type ResultRow, type TraceStep } from "@further/memo"
-import { type Codecs, encode, showInstance, showSpecs, validate } from "@further/params"
+import type { Contributions } from "@further/cell/internal"
+import type { CellNode } from "@further/graph/internal"
+import { Content, keysInLink, type Link, type LogicKey, type ResultRow, type TraceStep } from "@further/memo/internal"
+import { type Codecs, encode, showInstance, showSpecs, validate } from "@further/params/internal"
 import {
   type Delivery,
   type HistoryView,
@@ -10,7 +10,7 @@ import {
   type Made,
   performJob,
   seedOf,
-} from "@further/session"
+} from "@further/session/internal"
 import type { CurrentCode } from "../current-code.ts"
 
 /** The result cannot be made again from what is stored, which says nothing against its cell. */

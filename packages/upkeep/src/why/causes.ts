@@ -1,5 +1,5 @@
-import { decodeForDisplay, showValue } from "@further/params"
-import { type Difference, showDifference } from "@further/session"
+import { decodeForDisplay, showValue } from "@further/params/internal"
+import { type Difference, showDifference } from "@further/session/internal"
 import { short } from "../rows.ts"
 
 /** One root cause of a computation. */

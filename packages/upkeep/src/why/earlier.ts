@@ -1,5 +1,5 @@
-import { batched, type Catalog, type Ingredients, type LogicKey, type ResultRow } from "@further/memo"
-import { differences } from "@further/session"
+import { batched, type Catalog, type Ingredients, type LogicKey, type ResultRow } from "@further/memo/internal"
+import { differences } from "@further/session/internal"
 import { allRows } from "../rows.ts"
 
 /** How many results are compared for each spec in which they alone differ. */

@@ -1,4 +1,4 @@
-import { type BlobRef, blobsOf, type Catalog, edgesOf, type LogicKey } from "@further/memo"
+import { type BlobRef, blobsOf, type Catalog, edgesOf, type LogicKey } from "@further/memo/internal"
 import { closureOf, nameOf, type ResultName } from "../rows.ts"
 
 /** One stored result in a lineage, with all that it was made from. */

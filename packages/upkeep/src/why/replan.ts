@@ -1,6 +1,6 @@
-import type { ResultRow } from "@further/memo"
-import { decode, FurtherError } from "@further/params"
-import type { CallOptions, HistoryView, Plan, Session } from "@further/session"
+import type { ResultRow } from "@further/memo/internal"
+import { decode, FurtherError } from "@further/params/internal"
+import type { CallOptions, HistoryView, Plan, Session } from "@further/session/internal"
 
 /** Each plan asks the sources for their releases again, so their number is bounded. */
 const MOST_PLANS = 40

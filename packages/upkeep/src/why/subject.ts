@@ -1,6 +1,6 @@
-import type { Ingredients, LogicKey, ResultRow } from "@further/memo"
-import { showInstance } from "@further/params"
-import type { HistoryView, Plan, PlannedInstance } from "@further/session"
+import type { Ingredients, LogicKey, ResultRow } from "@further/memo/internal"
+import { showInstance } from "@further/params/internal"
+import type { HistoryView, Plan, PlannedInstance } from "@further/session/internal"
 
 /** What is explained: a stored result, or an instance that would run. */
 export interface Subject {

@@ -1,5 +1,5 @@
-import { table } from "@further/memo"
-import { FurtherError } from "@further/params"
+import { table } from "@further/memo/internal"
+import { FurtherError } from "@further/params/internal"
 import { type DataType, type Table, Vector } from "apache-arrow"
 import { type Column, textOf } from "../grid.ts"
 import type { DateOrder, DecimalMark } from "../options.ts"

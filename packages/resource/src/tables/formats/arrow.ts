@@ -1,4 +1,4 @@
-import { decodeTable } from "@further/memo"
+import { decodeTable } from "@further/memo/internal"
 import { CompressionType, compressionRegistry, type Table } from "apache-arrow"
 
 const MAGIC = "ARROW1"

@@ -1,4 +1,4 @@
-import { suggest } from "@further/params"
+import { suggest } from "@further/params/internal"
 import type { Table } from "apache-arrow"
 import { typedTable } from "../columns/index.ts"
 import { survives } from "../columns/numbers.ts"

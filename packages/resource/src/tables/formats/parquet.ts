@@ -1,4 +1,4 @@
-import { table } from "@further/memo"
+import { table } from "@further/memo/internal"
 import * as Arrow from "apache-arrow"
 import { parquetMetadata, parquetRead, parquetSchema, type SchemaElement, type SchemaTree } from "hyparquet"
 import { compressors } from "hyparquet-compressors"

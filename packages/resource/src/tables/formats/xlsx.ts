@@ -1,5 +1,5 @@
 import { type CellObject, read as readWorkbook, SSF, utils, type WorkBook, type WorkSheet } from "@e965/xlsx"
-import { suggest } from "@further/params"
+import { suggest } from "@further/params/internal"
 import type { Table } from "apache-arrow"
 import { dateOfSerial } from "../columns/dates.ts"
 import { typedTable } from "../columns/index.ts"
