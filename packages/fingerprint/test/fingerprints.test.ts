@@ -1,5 +1,5 @@
 import { expect, setDefaultTimeout, test } from "bun:test"
-import { cell } from "../../../src/internal.ts"
+import { cell } from "../../../src/index.ts"
 import { Workspace } from "../../../test/support/workspace.ts"
 import { definingFile, type Fingerprint, fingerprints } from "../src/internal.ts"
 import { bun, PRELUDE, probe } from "./probe.ts"
