@@ -4,6 +4,7 @@ import { join } from "node:path"
 import { cell, codec, file, folder, record, table, vary } from "@further/framework"
 import { Table } from "apache-arrow"
 import { z } from "zod"
+import { countingReads } from "../support/counting-reads.ts"
 import { each, refusal, rigOf } from "../support/rig.ts"
 
 const ODD = {
@@ -112,22 +113,14 @@ test("a folder keeps its files, modes and empty folders, and one member loads al
       return { pages: folder(dir), dir }
     },
   })
-  let reads = 0
-  const counting = {
-    name: "counting",
-    wrapBlobs: (blobs) => ({
-      put: blobs.put.bind(blobs),
-      close: blobs.close.bind(blobs),
-      get: (hash) => ++reads && blobs.get(hash),
-    }),
-  }
-  await using rig = await rigOf({ cells: [site], plugins: [counting] })
+  const counting = countingReads()
+  await using rig = await rigOf({ cells: [site], plugins: [counting.plugin] })
   const result = await rig.call(site)
   expect(existsSync(await result.get("dir"))).toBe(false)
   const pages = await result.get("pages")
   expect(pages.names).toEqual(["1.bin", "2.bin", "bin/run"])
   expect(await (await pages.file("2.bin")).bytes()).toEqual(new Uint8Array(3_000_000).fill(2))
-  expect(reads).toBe(1)
+  expect(counting.reads).toBe(1)
   const copy = join(rig.session.storeDir, "copy")
   await pages.saveTo(copy)
   expect([readdirSync(join(copy, "empty")), statSync(join(copy, "bin/run")).mode & 0o100]).toEqual([[], 0o100])

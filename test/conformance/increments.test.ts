@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test"
 import { cell, dyn, incrementing, vary } from "@further/framework"
 import { z } from "zod"
+import { countingReads } from "../support/counting-reads.ts"
 import { clean, each, fit, refusal, rigOf } from "../support/rig.ts"
 
 const walk = incrementing({
@@ -37,20 +38,12 @@ test("the instruction is not identity, and a chain is the same however it was sp
 })
 
 test("resuming loads only the last increment", async () => {
-  let reads = 0
-  const counting = {
-    name: "counting",
-    wrapBlobs: (blobs) => ({
-      put: blobs.put.bind(blobs),
-      close: blobs.close.bind(blobs),
-      get: (hash) => ++reads && blobs.get(hash),
-    }),
-  }
-  await using rig = await rigOf({ cells: [walk], plugins: [counting] })
+  const counting = countingReads()
+  await using rig = await rigOf({ cells: [walk], plugins: [counting.plugin] })
   await rig.call(walk, { increments: 20 })
-  reads = 0
+  counting.reads = 0
   await rig.call(walk, { increments: 21 })
-  expect(reads).toBe(1)
+  expect(counting.reads).toBe(1)
 })
 
 test("a lost increment is made again from the last one that is whole", async () => {

@@ -4,6 +4,7 @@ import { type } from "arktype"
 import { Effect, Schema } from "effect"
 import * as v from "valibot"
 import { z } from "zod"
+import { countingReads } from "../support/counting-reads.ts"
 import { best, clean, DEPTH, each, fit, refusal, rigOf } from "../support/rig.ts"
 import { Workspace } from "../support/workspace.ts"
 
@@ -128,15 +129,7 @@ test("a cell that does not persist is made once a call, only when a consumer run
 })
 
 test("a blob is read once a call, on demand; with memoize off, on every get", async () => {
-  let reads = 0
-  const counting = {
-    name: "counting",
-    wrapBlobs: (blobs) => ({
-      put: blobs.put.bind(blobs),
-      close: blobs.close.bind(blobs),
-      get: (hash) => ++reads && blobs.get(hash),
-    }),
-  }
+  const counting = countingReads()
   for (const [memoize, expected] of [
     [true, 1],
     [false, 3],
@@ -152,11 +145,11 @@ test("a blob is read once a call, on demand; with memoize off, on every get", as
       requires: { big },
       make: async ({ deps }) => ({ size: (await deps.big.get("used")).length }),
     })
-    await using rig = await rigOf({ cells: [size], plugins: [counting] })
-    reads = 0
+    await using rig = await rigOf({ cells: [size], plugins: [counting.plugin] })
+    counting.reads = 0
     await rig.sweep(size, { specs: { n: vary([1, 2, 3]) } })
     await rig.sweep(size, { specs: { n: vary([1, 2, 3]) } })
-    expect(reads).toBe(expected)
+    expect(counting.reads).toBe(expected)
   }
 })
 
