@@ -1,9 +1,1 @@
-import { execLocal } from "@further/exec-local"
-import type { Plugin } from "@further/session/internal"
-import { sqlHistory } from "@further/sql"
-import { storeFs } from "@further/store-fs"
-
-/** The services of a session whose config names no others. */
-export function defaults(): Plugin[] {
-  return [storeFs(), execLocal(), sqlHistory()]
-}
+export { defaults } from "@further/defaults/internal"

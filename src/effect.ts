@@ -1,6 +1,6 @@
+import { defaults } from "@further/defaults/internal"
 import { sessionLayer as layer } from "@further/session/effect"
 import type { SessionOptions } from "@further/session/internal"
-import { defaults } from "./defaults.ts"
 
 export {
   BlobStoreService,

@@ -1,7 +1,8 @@
+import { defaults } from "@further/defaults/internal"
 import { openSession as open, type Session, type SessionOptions } from "@further/session/internal"
-import { defaults } from "./defaults.ts"
 
 export {
+  type Callable,
   type Cell,
   type Container,
   type Contributions,
@@ -13,12 +14,14 @@ export {
   type Init,
   incrementing,
   type MakeContext,
+  type OnCodeChange,
   type Project,
   project,
   type Ref,
   type Release,
   type Result,
   type ResultOf,
+  type Retries,
   record,
   ref,
   type StoredFile,
@@ -31,10 +34,12 @@ export {
   codec,
   type Duration,
   dyn,
+  type ErrorKind,
   FurtherError,
   fromText,
   gather,
   iter,
+  type Problem,
   pathSpec,
   projectOpt,
   projectSpec,
@@ -51,17 +56,29 @@ export * from "@further/resource"
 export {
   type CallOptions,
   type Config,
+  type Counts,
   defineConfig,
   definePlugin,
   type Failure,
+  type InstanceInfo,
+  type Listener,
+  type Outcome,
   type Plan,
+  type PlannedEdge,
+  type PlannedInstance,
   type Plugin,
   type Report,
+  type ResultJson,
+  type RootOf,
   type RootResult,
   RunFailed,
   type Session,
   type SessionEvent,
   type SessionOptions,
+  type SharedOptions,
+  type SqlAnswer,
+  type SqlQuery,
+  type Target,
 } from "@further/session/internal"
 export { databaseCell, sqlCell } from "@further/sql"
 

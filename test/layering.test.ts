@@ -20,6 +20,7 @@ const LEVELS = [
   ["exec-local"],
   ["exec-docker"],
   ["sql", "upkeep"],
+  ["defaults"],
   ["live"],
   ["ui"],
   ["cli", "testing"],
@@ -40,7 +41,7 @@ function importsOf(folder) {
   })
 }
 
-test.each(packages)("%s imports only what it declares, only downward, and only through public entries", (folder) => {
+test.each(packages)("%s imports only what it declares, only downward, and only through entries", (folder) => {
   const {
     name,
     dependencies = {},
@@ -68,4 +69,11 @@ test.each(packages)("%s imports only what it declares, only downward, and only t
   expect(
     [...used].filter((other) => other.startsWith("@further/") && (levelOf(other) === -1 || levelOf(other) >= level)),
   ).toEqual([])
+})
+
+test.each(packages.filter((folder) => folder.startsWith("plugins")))("%s uses public interfaces only", (folder) => {
+  const ours = importsOf(folder).filter(({ specifier }) => specifier.startsWith("@further/"))
+  expect(ours.length).toBeGreaterThan(0)
+  const listed = readFileSync(join(REPO, "api/exports.txt"), "utf8").split("\n")
+  expect(ours.filter(({ specifier }) => !listed.includes(specifier))).toEqual([])
 })

@@ -91,9 +91,10 @@ function appWith(wanted) {
 test.each(folders)(
   "%s packs, installs alone and loads",
   (folder) => {
-    const { name } = manifestOf(folder)
+    const { name, exports } = manifestOf(folder)
+    const entry = "." in exports ? name : `${name}/internal`
     const app = appWith([name])
-    writeFileSync(join(app, "main.ts"), `console.log(Object.keys(await import("${name}")).length)`)
+    writeFileSync(join(app, "main.ts"), `console.log(Object.keys(await import("${entry}")).length)`)
     expect(Number(sh(app, "bun", "main.ts"))).toBeGreaterThan(0)
   },
   120_000,

@@ -1,7 +1,7 @@
 import { onTestFinished } from "bun:test"
 import { type AddressInfo, connect, createServer, type Socket } from "node:net"
 
-export const BUCKET = "further-test"
+const BUCKET = "further-test"
 const KEYS = { accessKeyId: "test", secretAccessKey: "testsecret", region: "us-east-1" }
 
 const freshName = () => `test_${crypto.randomUUID().replaceAll("-", "")}`

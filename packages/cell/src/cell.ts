@@ -121,7 +121,7 @@ export interface ReleaseContext<Specs = Loose, Opts = Loose> {
 }
 
 /** What sets a resource apart from an ordinary cell. */
-export interface ResourceTraits {
+interface ResourceTraits {
   readonly release: (context: ReleaseContext) => Making<string>
   readonly freshness?: Freshness | undefined
   /** `make` itself throws `ReleaseChanged` when what it read is another release, so no second check follows it. */
@@ -129,7 +129,7 @@ export interface ResourceTraits {
 }
 
 /** What sets an incrementing cell apart from an ordinary one. */
-export interface SeriesTraits {
+interface SeriesTraits {
   readonly initial: (context: MakeContext) => Making<Contributions>
   readonly increments: Increments
 }

@@ -4,7 +4,7 @@ import type { Listener, Session } from "@further/session/internal"
 import { formatTable } from "./format.ts"
 import { indent } from "./output.ts"
 
-export interface Flag {
+interface Flag {
   readonly help: string
   /** What the help calls its value. A flag without one is a switch. */
   readonly value?: string
@@ -57,12 +57,17 @@ export function usageError(message: string, hint?: string): FurtherError {
   return new FurtherError("usage", { message, hint })
 }
 
+/** Its own flags, and those that every command takes. */
+export function flagsOf(command: CliCommand): Flags {
+  return { ...command.flags, ...COMMON }
+}
+
 export function parseCommand(
   name: string,
   command: CliCommand,
   args: readonly string[],
 ): Pick<Invocation<typeof COMMON>, "words" | "flags"> {
-  const flags: Flags = { ...command.flags, ...COMMON }
+  const flags = flagsOf(command)
   const options = Object.entries(flags).map(([flag, { value, multiple = false, short }]) => [
     flag,
     { type: value ? "string" : "boolean", multiple, ...(short && { short }) },
@@ -100,8 +105,9 @@ export function parseCommand(
   return { words: positionals, flags: values as FlagValues<typeof COMMON> }
 }
 
-export function helpOf(name: string, { usage, description, examples, flags }: CliCommand): string {
-  const rows = Object.entries<Flag>({ ...flags, ...COMMON }).map(([flag, { value, short, help }]) => [
+export function helpOf(name: string, command: CliCommand): string {
+  const { usage, description, examples } = command
+  const rows = Object.entries(flagsOf(command)).map(([flag, { value, short, help }]) => [
     `${short ? `-${short}, ` : ""}--${flag}${value ? ` <${value}>` : ""}`,
     help,
   ])

@@ -16,7 +16,7 @@ const BAR = 20
 type Word = "computed" | "cached" | "waiting" | "retrying"
 const STYLES = { computed: "green", cached: "dim", waiting: "yellow", retrying: "yellow" } as const
 
-export function formatFailure({ instance, path, message, stack, attempts }: Failure): string {
+function formatFailure({ instance, path, message, stack, attempts }: Failure): string {
   const heading = `${instance.label} failed${attempts > 1 ? ` after ${attempts} attempts` : ""}`
   const lines = [message, indent(stack), path.includes("/") ? `reached as ${path}` : ""].filter(Boolean)
   return `${err.paint(["red", "bold"], "error:")} ${printable(heading)}\n${indent(printable(lines.join("\n")))}`

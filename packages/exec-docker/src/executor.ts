@@ -2,12 +2,15 @@ import type { ContainerExecutor, PluginContext } from "@further/session/internal
 import { WorkerPool } from "@further/worker"
 import { ContainerLink } from "./container-link.ts"
 import { Engine } from "./engine.ts"
-import type { DockerOptions } from "./index.ts"
+import type { ExecDockerOptions } from "./index.ts"
 import { rehearse } from "./rehearse.ts"
 import { limitsOf, type Wanted } from "./settings.ts"
 
 /** Keeps a pool of containers for each image and set of limits. */
-export async function openDocker({ socketPath }: DockerOptions, context: PluginContext): Promise<ContainerExecutor> {
+export async function openDocker(
+  { socketPath }: ExecDockerOptions,
+  context: PluginContext,
+): Promise<ContainerExecutor> {
   const engine = await Engine.open(socketPath)
   const pools = new Map<string, WorkerPool>()
   const closing = new AbortController()

@@ -9,7 +9,7 @@ export interface Fingerprint {
 }
 
 /** An import as written, and where it led. */
-export type Resolution = readonly [specifier: string, required: boolean, file: string | null, lazy: boolean]
+type Resolution = readonly [specifier: string, required: boolean, file: string | null, lazy: boolean]
 
 /** A file that the analysis looked at. */
 export interface Examined {

@@ -47,7 +47,7 @@ function sourceOf(bytes: Buffer, changedAt: number): Source {
   return { bytes, stamp: `${bytes.length}-${Bun.hash(bytes).toString(36)}`, changedAt }
 }
 
-export function withoutQuery(path: string): string {
+function withoutQuery(path: string): string {
   const at = path.indexOf("?")
   return at < 0 ? path : path.slice(0, at)
 }

@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test"
 import { cell, project, ref } from "@further/cell"
 import { cases, gather, iter, NO_CODECS, pathSpec, projectSpec, range, vary } from "@further/params/internal"
 import { z } from "zod"
-import { AbstractGraph, DEFAULT_LIMITS, DefinitionGraph, InstanceTree } from "../src/index.ts"
+import { AbstractGraph, DEFAULT_LIMITS, DefinitionGraph, InstanceTree } from "../src/internal.ts"
 
 const make = () => ({})
 const define = (cells) => new DefinitionGraph([project({ name: "p", cells })])

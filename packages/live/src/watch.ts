@@ -20,7 +20,7 @@ type Values = Readonly<Record<string, unknown>>
 
 /** The options of a call, and how to follow it. Cells are named by `ref`, since the code is loaded elsewhere. */
 export interface WatchOptions
-  extends Omit<CallOptions, "specs" | "opts" | "set" | "force" | "signal" | "signalOf" | "writeLock"> {
+  extends Omit<CallOptions, "specs" | "opts" | "set" | "force" | "signal" | "signalOf" | "writeLock" | "runId"> {
   /** The path of the config. By default the nearest further.config.ts upward. */
   readonly config?: string
   /** Values and `vary`s, named as on the command line. */

@@ -54,7 +54,7 @@ function columnHint(column: string, { columns }: Known): string {
 }
 
 /** `views` are written as a query would write them. */
-export function noSuchView(name: string, views: readonly string[]): FurtherError {
+function noSuchView(name: string, views: readonly string[]): FurtherError {
   const bare = (view: string) => view.replaceAll('"', "")
   const short = (view: string) => bare(view).replace(/^[^.]*\./, "")
   const whole = nearest(bare(name), views.map(bare))

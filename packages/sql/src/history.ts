@@ -6,7 +6,7 @@ import { Cache } from "./cache.ts"
 import { Database } from "./database.ts"
 import { explained, missingColumn } from "./errors.ts"
 import { execute } from "./execute.ts"
-import type { SqlOptions } from "./index.ts"
+import type { SqlHistoryOptions } from "./index.ts"
 import { orderIsChance } from "./order.ts"
 import { Mirror } from "./record/mirror.ts"
 import { Snapshot } from "./record/snapshot.ts"
@@ -44,7 +44,10 @@ export class DuckHistory implements History {
     this.blobs = new BlobTables(database, cache)
   }
 
-  static async open({ dir, storeDir }: PluginContext, { cacheDir, cacheBytes }: SqlOptions): Promise<DuckHistory> {
+  static async open(
+    { dir, storeDir }: PluginContext,
+    { cacheDir, cacheBytes }: SqlHistoryOptions,
+  ): Promise<DuckHistory> {
     const cache = new Cache(cacheDir && resolve(dir, cacheDir), cacheBytes)
     return new DuckHistory(await Database.open([cache.dir]), cache, storeDir)
   }

@@ -7,7 +7,7 @@ export type { TableFormat } from "@further/session/internal"
 export { type DatabaseContext, databaseCell, type Sql, sqlCell } from "./cells.ts"
 
 /** What `sqlHistory` takes. */
-export interface SqlOptions {
+export interface SqlHistoryOptions {
   /** Where to keep Parquet copies of large tables and long histories. By default `further/sql` in the user's cache folder. */
   readonly cacheDir?: string
   /** The most that those copies may take, 4 GiB by default. With 0, none is kept. */
@@ -15,7 +15,7 @@ export interface SqlOptions {
 }
 
 /** Answers SQL over the history with DuckDB. It is among the defaults: list it only to change its options. */
-export function sqlHistory(options: SqlOptions = {}): Plugin {
+export function sqlHistory(options: SqlHistoryOptions = {}): Plugin {
   return {
     name: "sql",
     history: async (context) => (await import("./history.ts")).DuckHistory.open(context, options),

@@ -13,7 +13,7 @@ import { chunksOf, streamOf } from "@further/store-kit/internal"
 import { checked } from "./checked.ts"
 
 /** What a copy has added so far. What the target had already is not counted. */
-export interface Copied {
+export interface CopyReport {
   results: number
   runs: number
   blobs: number
@@ -24,7 +24,7 @@ export interface Copied {
 
 /** What `copyStore` takes. */
 export interface CopyOptions {
-  readonly onProgress?: (copied: Readonly<Copied>) => void
+  readonly onProgress?: (copied: Readonly<CopyReport>) => void
   /** Stops the copy between steps. */
   readonly signal?: AbortSignal
 }
@@ -38,8 +38,8 @@ const BLOBS_AT_ONCE = 4
  * Adds one store's history to another. Blobs go before the rows that name them, and nothing is added twice, so a copy
  * that was cut short leaves a sound store and is finished by copying again.
  */
-export async function copyStore(from: Store, to: Store, { onProgress, signal }: CopyOptions = {}): Promise<Copied> {
-  const copied: Copied = { results: 0, runs: 0, blobs: 0, bytes: 0, damaged: [] }
+export async function copyStore(from: Store, to: Store, { onProgress, signal }: CopyOptions = {}): Promise<CopyReport> {
+  const copied: CopyReport = { results: 0, runs: 0, blobs: 0, bytes: 0, damaged: [] }
   const stepped = () => {
     onProgress?.(copied)
     signal?.throwIfAborted()
@@ -91,7 +91,7 @@ async function lacking(source: AsyncIterable<BlobInfo>, target: AsyncIterable<Bl
   return [...blobs.values()]
 }
 
-async function copyBlob({ hash, bytes }: BlobInfo, from: BlobStore, to: BlobStore, copied: Copied): Promise<void> {
+async function copyBlob({ hash, bytes }: BlobInfo, from: BlobStore, to: BlobStore, copied: CopyReport): Promise<void> {
   // The target may wrap what the stream throws in an error of its own.
   let lost: BlobLost | undefined
   async function* download(): AsyncGenerator<Uint8Array> {
@@ -115,7 +115,12 @@ async function copyBlob({ hash, bytes }: BlobInfo, from: BlobStore, to: BlobStor
   }
 }
 
-async function copySmallBlobs(blobs: readonly BlobInfo[], from: Catalog, to: Catalog, copied: Copied): Promise<void> {
+async function copySmallBlobs(
+  blobs: readonly BlobInfo[],
+  from: Catalog,
+  to: Catalog,
+  copied: CopyReport,
+): Promise<void> {
   const smallBlobs = new Map<ContentHash, Uint8Array>()
   for (const [hash, bytes] of await from.readSmallBlobs(blobs.map(({ hash }) => hash))) {
     if (sha256(bytes) === hash) smallBlobs.set(hash, bytes)
@@ -127,7 +132,7 @@ async function copySmallBlobs(blobs: readonly BlobInfo[], from: Catalog, to: Cat
 }
 
 /** A run goes in one commit with its logs and failures, so one that the target has as ended is complete. */
-async function copyRuns(runs: readonly RunRow[], from: Catalog, to: Catalog, copied: Copied): Promise<void> {
+async function copyRuns(runs: readonly RunRow[], from: Catalog, to: Catalog, copied: CopyReport): Promise<void> {
   const there = new Map((await to.read("runs", { id: runs.map(({ id }) => id) })).map((run) => [run.id, run]))
   const unfinished = runs.filter(({ id }) => !there.has(id) || there.get(id)!.status === "crashed")
   if (unfinished.length === 0) return

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { type Cell, isCell, project } from "@further/cell/internal"
-import { execLocal } from "@further/exec-local"
+import { defaults } from "@further/defaults/internal"
 import { scopeOf } from "@further/params/internal"
 import {
   type CallOptions,
@@ -12,7 +12,6 @@ import {
   type SessionOptions,
   type Target,
 } from "@further/session/internal"
-import { sqlHistory } from "@further/sql"
 import { storeFs } from "@further/store-fs"
 
 /** A session's options, or just some cells. */
@@ -48,10 +47,7 @@ export class Rig implements AsyncDisposable {
     const projects = cells && !changes.projects ? [projectOf(cells)] : options.projects
     // The rig's own store comes after those of a config, so that a test never writes to a real one by chance.
     const plugins = [storeFs(), ...(options.plugins ?? [])]
-    this.#session = await openSession({ ...options, projects, plugins, storeDir: this.#storeDir, onEvent }, [
-      execLocal(),
-      sqlHistory(),
-    ])
+    this.#session = await openSession({ ...options, projects, plugins, storeDir: this.#storeDir, onEvent }, defaults())
   }
 
   readonly call: Session["call"] = (target, options) => this.#fresh().call(target, options)

@@ -8,7 +8,7 @@ import { storeFs } from "@further/store-fs"
 /** Gives the plugins of a new, empty store. A test opens them several times, with one new folder as `dir`. */
 export type FreshStore = () => Plugin | readonly Plugin[] | Promise<Plugin | readonly Plugin[]>
 
-export interface Trial<Service> {
+interface Trial<Service> {
   /** Opens the same store once more, as another process would. */
   open(options?: { readOnly: boolean }): Promise<Service>
   /** Closes what `open` gave before the test ends. */

@@ -11,7 +11,7 @@ import {
 } from "@further/cell"
 import { type Fields, FurtherError, type ValuesOf } from "@further/params"
 import { checkOptions, placeOf } from "./check.ts"
-import { type Command, isCommand, sh, verbatim } from "./command.ts"
+import { isCommand, type ShellCommand, sh, verbatim } from "./command.ts"
 import type { CommandContext, CommandOptions, MadeOf, Outputs, Recipe } from "./options.ts"
 
 type Nothing = Record<never, never>
@@ -37,7 +37,10 @@ export function shellCell<
   options: CellOptions<S, O, R, C> &
     CommandOptions<ContextOf<S, O, R, C>, Declared> & {
       /** Text for bash, in which a spec `k` is `$SPEC_k`, or a function that builds it with `sh`. */
-      readonly command: string | Command | ((context: ContextOf<S, O, R, C>) => Command | PromiseLike<Command>)
+      readonly command:
+        | string
+        | ShellCommand
+        | ((context: ContextOf<S, O, R, C>) => ShellCommand | PromiseLike<ShellCommand>)
     },
 ): Cell<InputsOf<S & O>, ValuesOf<S>, MadeOf<Declared>> {
   const { command, ...rest } = options

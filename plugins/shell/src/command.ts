@@ -1,17 +1,17 @@
 import { FurtherError } from "@further/params"
 
 /** What `sh` takes between `${` and `}`. An array is a word for each item, and another `sh` is part of the command. */
-export type Word = string | number | bigint | boolean | Date | Command | readonly Word[]
+export type Word = string | number | bigint | boolean | Date | ShellCommand | readonly Word[]
 
 /** Shell text, and the values that it refers to. Made by `sh`. */
-export interface Command {
+export interface ShellCommand {
   readonly kind: "command"
   readonly parts: readonly string[]
   readonly words: readonly Word[]
 }
 
 /** Builds a command. Each value reaches it as one word, whatever it holds, and is never read as shell text. */
-export function sh(parts: TemplateStringsArray, ...words: readonly Word[]): Command {
+export function sh(parts: TemplateStringsArray, ...words: readonly Word[]): ShellCommand {
   if (parts?.raw === undefined) {
     throw new FurtherError("usage", { message: "sh was called as a function", hint: "use it as a tag: sh`ls`" })
   }
@@ -20,12 +20,12 @@ export function sh(parts: TemplateStringsArray, ...words: readonly Word[]): Comm
   return { kind: "command", parts: text, words }
 }
 
-export function verbatim(text: string): Command {
+export function verbatim(text: string): ShellCommand {
   return { kind: "command", parts: [text], words: [] }
 }
 
-export function isCommand(value: unknown): value is Command {
-  return (value as Command | undefined)?.kind === "command"
+export function isCommand(value: unknown): value is ShellCommand {
+  return (value as ShellCommand | undefined)?.kind === "command"
 }
 
 /** The text of a value that can be one word. */

@@ -1,7 +1,7 @@
 import type { Container, FileContribution, FolderContribution, MakeContext } from "@further/cell"
 import type { Schema, ValuesOf } from "@further/params"
 import type { Table } from "apache-arrow"
-import type { Command } from "./command.ts"
+import type { ShellCommand } from "./command.ts"
 
 type Loose = Readonly<Record<string, unknown>>
 
@@ -84,7 +84,7 @@ export interface Recipe {
   readonly name: string
   /** Whatever of the command is known before it runs, for the key. */
   readonly text: unknown
-  readonly command: (context: MakeContext) => Command | PromiseLike<Command>
+  readonly command: (context: MakeContext) => ShellCommand | PromiseLike<ShellCommand>
   /** Inputs that every cell of its kind gets. */
   readonly provided: (context: MakeContext) => Inputs
   readonly files: Readonly<Record<string, string>>

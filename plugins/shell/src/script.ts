@@ -1,12 +1,12 @@
 import { FurtherError } from "@further/params"
-import { type Command, isCommand, wordOf } from "./command.ts"
+import { isCommand, type ShellCommand, wordOf } from "./command.ts"
 
 const STRICT = "set -eu -o pipefail; shopt -s inherit_errexit 2>/dev/null || :"
 
 const quoted = (text: string) => `'${text.replaceAll("'", `'\\''`)}'`
 
 /** The file that the shell runs. Values are assigned to variables, so no place in the text can turn one into code. */
-export function scriptOf(command: Command, programs: readonly string[]): string {
+export function scriptOf(command: ShellCommand, programs: readonly string[]): string {
   const assignments: string[] = []
   let text = ""
   const write = (word: unknown): void => {

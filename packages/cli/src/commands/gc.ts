@@ -35,7 +35,7 @@ A resource's releases stay unless it is named. What is pinned, or beneath a pin,
 })
 
 function linesOf(report: GcReport, keepHistory: boolean, asked: boolean): string[] {
-  const { done, results, blobs, bytes, cells, unreferenced, spared, remaining, runningCalls } = report
+  const { done, results, blobs, bytes, cells, unreferenced, kept, remaining, runningCalls } = report
   const rows = cells.map((entry) => [entry.cell, formatCount(entry.results), formatBytes(entry.bytes)])
   if (unreferenced.blobs > 0) rows.push(["(blobs that no result names)", "", formatBytes(unreferenced.bytes)])
   const verb = keepHistory ? `${done ? "Evicted" : "Would evict"} the values of` : `${done ? "Dropped" : "Would drop"}`
@@ -44,9 +44,9 @@ function linesOf(report: GcReport, keepHistory: boolean, asked: boolean): string
   return [
     nothing ? "Nothing to collect." : out.paint("bold", `${verb} ${counted(results, "result")}, freeing ${freed}:`),
     !nothing && indent(formatTable(["cell", "results", "size"], rows)),
-    spared.pinned > 0 && `Kept for pins: ${counted(spared.pinned, "result")}.`,
-    spared.releases > 0 &&
-      `Kept ${counted(spared.releases, "release")}, which a source may not give again. Name the resource to give them up.`,
+    kept.pinned > 0 && `Kept for pins: ${counted(kept.pinned, "result")}.`,
+    kept.releases > 0 &&
+      `Kept ${counted(kept.releases, "release")}, which a source may not give again. Name the resource to give them up.`,
     runningCalls > 0 && `Left alone: what ${counted(runningCalls, "running call")} may have just written.`,
     `The store ${done || nothing ? "holds" : "would hold"} ${counted(remaining.results, "result")} and ${formatBytes(remaining.bytes)} of blobs` +
       (remaining.overLimit > 0 ? `, which is ${formatBytes(remaining.overLimit)} over the limit.` : "."),

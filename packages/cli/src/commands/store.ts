@@ -3,7 +3,7 @@ import { join, resolve } from "node:path"
 import { FurtherError, suggest } from "@further/params/internal"
 import { openSession, openStore, type Session, type Store } from "@further/session/internal"
 import { storeFs } from "@further/store-fs"
-import { type Copied, copyStore } from "@further/store-share"
+import { type CopyReport, copyStore } from "@further/store-share"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
 import { formatBytes } from "../format.ts"
 import { out, printJson } from "../output.ts"
@@ -29,7 +29,7 @@ A store is named by the folder of an embedded store, or by a config file whose p
       throw usageError(action ? `store cannot "${action}"` : "say what to do", suggest(action, ["copy"], "Its actions"))
     if (flags.from === undefined && flags.to === undefined)
       throw usageError("name the other store", "give --from or --to a store's folder or a config file")
-    const onProgress = (copied: Copied) => process.stderr.isTTY && drawStatus(`copied ${summaryOf(copied)}`)
+    const onProgress = (copied: CopyReport) => process.stderr.isTTY && drawStatus(`copied ${summaryOf(copied)}`)
     const copied = await withStore(flags.from, true, open, (from) =>
       withStore(flags.to, false, open, (to) => copyStore(from, to, { onProgress })),
     )
@@ -45,7 +45,7 @@ A store is named by the folder of an embedded store, or by a config file whose p
   },
 })
 
-function summaryOf({ results, runs, blobs, bytes }: Copied): string {
+function summaryOf({ results, runs, blobs, bytes }: CopyReport): string {
   return `${counted(results, "result")}, ${counted(runs, "run")} and ${counted(blobs, "blob")} (${formatBytes(bytes)})`
 }
 

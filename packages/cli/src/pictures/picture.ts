@@ -3,7 +3,7 @@ import type { Plan } from "@further/session/internal"
 import { formatCount } from "../format.ts"
 
 /** A cell, or all the cells of a recursive unit. */
-export interface Box {
+interface Box {
   readonly id: string
   readonly label: string
   readonly kind: "cell" | "resource" | "incrementing" | "unit"
@@ -11,7 +11,7 @@ export interface Box {
 }
 
 /** From a caller to its dependency. */
-export interface Arrow {
+interface Arrow {
   readonly from: string
   readonly to: string
   readonly alias: string

@@ -1,10 +1,9 @@
 import { dirname, resolve } from "node:path"
-import { execLocal } from "@further/exec-local"
+import { defaults } from "@further/defaults/internal"
 import { definingFile, loadedFiles } from "@further/fingerprint/internal"
 import type { Address } from "@further/memo/internal"
 import { openSession, type Session } from "@further/session/internal"
 import { sqlHistory } from "@further/sql"
-import { storeFs } from "@further/store-fs"
 import type { Call } from "../call.ts"
 import type { CellJson, GraphNode, InstanceQuery, Rows, Values } from "../types.ts"
 import { type Download, download, preview } from "./contributions.ts"
@@ -31,7 +30,7 @@ export class Methods {
   /** With `sqlDir`, SQL reaches no folder but that one. Gives the files that were loaded, and those of inits. */
   async load(config: string, sqlDir?: string): Promise<string[]> {
     const plugins = sqlDir === undefined ? [] : [sqlHistory({ cacheDir: sqlDir })]
-    const session = await openSession({ config, plugins, onEvent: () => {} }, [storeFs(), execLocal(), sqlHistory()])
+    const session = await openSession({ config, plugins, onEvent: () => {} }, defaults())
     this.#session = session
     this.#views = new PlanViews(session)
     this.#runner = new Runner(session, (note) => this.#send({ note }))

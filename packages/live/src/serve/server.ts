@@ -12,6 +12,9 @@ import { ALWAYS, type Asset, found, INERT, PAGE_POLICY, Refusal } from "./respon
 import { answer, routesOf } from "./routes.ts"
 import { GuardedSql } from "./sql.ts"
 
+export const SOCKET_PATH = "/api/socket"
+export const CLIENT_PATH = "/client.js"
+
 const DEFAULT_PORT = 4747
 const MOST_BODY_BYTES = 2 ** 20
 const SHORTEST_TOKEN = 16
@@ -70,12 +73,12 @@ export async function serve(options: ServeOptions = {}): Promise<Server> {
   async function respond(request: Request, server: Bun.Server<undefined>): Promise<Response | undefined> {
     const url = new URL(request.url)
     if (!/^\/api(\/|$)/.test(url.pathname)) {
-      assets ??= Promise.resolve(page?.()).then((files) => ({ ...files, "/client.js": clientScript() }))
+      assets ??= Promise.resolve(page?.()).then((files) => ({ ...files, [CLIENT_PATH]: clientScript() }))
       const { type, body } = found((await assets)[url.pathname], `page ${url.pathname}`)
       return new Response(body, { headers: { "Content-Type": type, "Content-Security-Policy": PAGE_POLICY } })
     }
     guard.checkToken(request, url)
-    if (url.pathname === "/api/socket") {
+    if (url.pathname === SOCKET_PATH) {
       if (server.upgrade(request)) return undefined
       throw new Refusal(426, "open this as a WebSocket")
     }

@@ -22,7 +22,7 @@ export function codeOf({
   return text.length <= 200 ? text : Bun.SHA256.hash(text, "hex")
 }
 
-export const keysBeneath = (row: Ingredients): LogicKey[] =>
+const keysBeneath = (row: Ingredients): LogicKey[] =>
   row.deps === "{}" && row.trace === null ? [] : edgesOf(row).map(({ key }) => key)
 
 /** Sums up what is beneath results, with one look-up for each level of the graph. */

@@ -15,7 +15,7 @@ const SAMPLE = 1000
 const matching = (wanted: string, names: readonly string[]) =>
   names.find((name) => name === wanted) ?? names.find((name) => folded(name) === folded(wanted))
 
-export function nameOf(target: Target): string {
+function nameOf(target: Target): string {
   if ("fixed" in target) return target.fixed
   const [project, ...rest] = target.cell.split(".")
   return `${typed(project!)}.${typed([...rest, ...(target.contribution === undefined ? [] : [target.contribution])].join("."))}`

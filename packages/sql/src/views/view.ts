@@ -13,7 +13,7 @@ export interface View {
   readonly open?: boolean
 }
 
-export const selectOf = ({ columns, from }: View): string =>
+const selectOf = ({ columns, from }: View): string =>
   `select ${columns.map(([name, sql]) => `${sql} as ${identifier(name)}`)} from ${from}`
 
 /** The views of one query. Disposing of them drops them, so that no later query sees one that is out of date. */

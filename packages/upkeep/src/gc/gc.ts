@@ -42,7 +42,7 @@ export interface GcReport {
   /** The part of `blobs` and `bytes` that no result named to begin with. */
   readonly unreferenced: { readonly blobs: number; readonly bytes: number }
   /** How many selected results stay: for a pin, as a resource's release, or for a running call. */
-  readonly spared: { readonly pinned: number; readonly releases: number; readonly running: number }
+  readonly kept: { readonly pinned: number; readonly releases: number; readonly running: number }
   /** What stays. `overLimit` is by how many bytes it exceeds `maxSize`. */
   readonly remaining: { readonly results: number; readonly bytes: number; readonly overLimit: number }
   /** How many calls are running. Blobs that they may have just written stay. */
@@ -60,7 +60,7 @@ export async function gc(session: Session, options: GcOptions = {}): Promise<GcR
     const inventory = new Inventory(store, code)
     await inventory.refresh()
     const pins = (await store.catalog.read("pins")).map(({ key }) => key)
-    const { victims, spared } = select(inventory, criteria, pins, await store.catalog.read("runs"))
+    const { victims, kept } = select(inventory, criteria, pins, await store.catalog.read("runs"))
     const going = new Set(victims)
     const held = new Set([...inventory.entries.values()].flatMap((entry) => (going.has(entry) ? [] : entry.hashes)))
     const free = [...inventory.blobs.values()].filter((blob) => !held.has(blob.hash) && !inventory.mayBeInFlight(blob))
@@ -73,7 +73,7 @@ export async function gc(session: Session, options: GcOptions = {}): Promise<GcR
     return {
       done: options.yes === true,
       ...tally(victims, deleted),
-      spared,
+      kept,
       remaining: { results: remaining, bytes, overLimit: Math.max(0, bytes - (criteria.maxBytes ?? bytes)) },
       runningCalls: inventory.live.length,
     }

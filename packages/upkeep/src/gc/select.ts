@@ -13,11 +13,11 @@ export interface Criteria {
 }
 
 /** Why a result that the criteria select stays all the same. */
-export type Protection = "pinned" | "releases" | "running"
+type Protection = "pinned" | "releases" | "running"
 
 export interface Selection {
   readonly victims: readonly Entry[]
-  readonly spared: Record<Protection, number>
+  readonly kept: Record<Protection, number>
 }
 
 /** Chooses the results that go. */
@@ -48,10 +48,10 @@ export function select(
     everything || old?.has(key) || (usedBefore !== undefined && lastUsed.get(key)! < usedBefore)
 
   const victims = new Set<Entry>()
-  const spared = new Map<Entry, Protection>()
+  const kept = new Map<Entry, Protection>()
   const take = (entry: Entry) => {
     const protection = protectionOf(entry)
-    if (protection) spared.set(entry, protection)
+    if (protection) kept.set(entry, protection)
     else victims.add(entry)
   }
   const holdsBlobs = ({ hashes }: Entry) => hashes.some((hash) => inventory.blobs.has(hash))
@@ -71,8 +71,8 @@ export function select(
     }
   }
   const counts = { pinned: 0, releases: 0, running: 0 }
-  for (const protection of spared.values()) counts[protection]++
-  return { victims: [...victims], spared: counts }
+  for (const protection of kept.values()) counts[protection]++
+  return { victims: [...victims], kept: counts }
 }
 
 /** When each result was last computed, or returned by a run, itself or as part of one above it. */
