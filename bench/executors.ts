@@ -1,5 +1,6 @@
 import { testImage } from "../test/support/image.ts"
 import { race, reportRatio } from "./measure.ts"
+import { shapes } from "./peers/shapes.ts"
 import { BenchProject } from "./project.ts"
 
 const CELLS = `
@@ -31,11 +32,13 @@ function sweep(project: BenchProject, count: number, ...args: string[]) {
   const cpu = await race({ inline: heavy("inline"), threads: heavy("threads"), processes: heavy("processes") }, 3)
   for (const mode of ["threads", "processes"] as const)
     reportRatio(`a CPU-bound sweep, inline against 2 ${mode}`, cpu.inline, cpu[mode], { atLeast: 1.8 })
+}
 
-  const tiny = await race({
-    inline: sweep(project, 20_000),
-    processes: sweep(project, 20_000, "--mode", "processes", "--jobs", "2"),
-  })
+{
+  using project = BenchProject.ofShape("sweep")
+  const { root, instances } = shapes().sweep
+  const cold = (...args: string[]) => ({ before: project.forget, run: () => project.run(instances, root, ...args) })
+  const tiny = await race({ inline: cold(), processes: cold("--mode", "processes", "--jobs", "2") })
   reportRatio("20,000 trivial instances, processes against inline", tiny.processes, tiny.inline, { atMost: 3 })
 }
 

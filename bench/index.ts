@@ -1,4 +1,4 @@
-// Runs every benchmark, or those named: `bun run bench sweep start-up`.
+// Runs every benchmark, or those named: `bun run bench dynamic start-up`. What follows `peers` is for that one.
 
 import { readdirSync } from "node:fs"
 import { cpus } from "node:os"
@@ -8,8 +8,10 @@ const all = readdirSync(import.meta.dir)
   .filter((file) => file.endsWith(".ts"))
   .map((file) => file.slice(0, -3))
   .filter((name) => !SUPPORT.includes(name))
+  .concat("peers")
   .sort()
 const wanted = process.argv.slice(2)
+const forPeers = wanted.includes("peers") ? wanted.splice(wanted.indexOf("peers") + 1) : []
 const unknown = wanted.find((name) => !all.includes(name))
 if (unknown !== undefined) {
   console.error(`there is no benchmark "${unknown}"; choose among ${all.join(", ")}`)
@@ -19,7 +21,8 @@ if (unknown !== undefined) {
 console.log(`Bun ${Bun.version}, ${cpus().length} × ${cpus()[0]?.model}`)
 for (const name of wanted.length > 0 ? wanted : all) {
   console.log(`\n${name}`)
-  const { success } = Bun.spawnSync([process.execPath, `${import.meta.dir}/${name}.ts`], {
+  const [file, ...args] = name === "peers" ? ["peers/index", ...forPeers] : [name]
+  const { success } = Bun.spawnSync([process.execPath, `${import.meta.dir}/${file}.ts`, ...args], {
     stdout: "inherit",
     stderr: "inherit",
   })

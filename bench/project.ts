@@ -1,6 +1,7 @@
-import { rmSync } from "node:fs"
+import { copyFileSync, rmSync } from "node:fs"
 import { BIN, Workspace } from "../test/support/workspace.ts"
 import { exec } from "./measure.ts"
+import type { ShapeName } from "./peers/shapes.ts"
 
 const IMPORTS = `import { cell, defineConfig, dyn, incrementing, project, range, vary } from "@further/framework"
 import { z } from "zod"
@@ -12,6 +13,13 @@ export class BenchProject extends Workspace {
     super({
       "further.config.ts": `${IMPORTS}${source}\nexport default defineConfig({ projects: [project({ name: "p", cells: [${cells}] })] })\n`,
     })
+  }
+
+  /** A folder with the config of one of the shapes in `peers/further`. */
+  static ofShape(name: ShapeName): BenchProject {
+    const project = new BenchProject("", "")
+    copyFileSync(`${import.meta.dir}/peers/further/${name}.config.ts`, project.path("further.config.ts"))
+    return project
   }
 
   /** Runs `further run`, checks how many instances it computed, and gives the first result's recorded values. */

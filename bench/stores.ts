@@ -4,41 +4,28 @@ import { closeSync, openSync, rmSync, writeSync } from "node:fs"
 import { bucketAt, dropSchema, emptyPrefix, makeBucket, Relay } from "../test/support/backend-servers.ts"
 import { BIN, REPO } from "../test/support/workspace.ts"
 import { exec, race, report, reportRatio } from "./measure.ts"
+import { shapes } from "./peers/shapes.ts"
 import { BenchProject } from "./project.ts"
 
-const COUNT = 20_000
+const COUNT = shapes().sweep.params.count
 const GIGABYTE = 2 ** 30
 const NAME = `bench_${process.pid}`
 
 async function sweep(url: string): Promise<void> {
-  using project = new BenchProject(
-    `const square = cell({ name: "square", specs: { n: z.number() }, make: ({ specs }) => ({ value: specs.n ** 2 }) })
-const total = cell({
-  name: "total",
-  specs: { attempt: z.number().default(0) },
-  requires: { square },
-  calls: () => ({ square: { n: vary(range(1, ${COUNT})) } }),
-  make: async ({ deps }) => {
-    let sum = 0
-    for (const square of deps.square) sum += await square.get("value")
-    return { sum }
-  },
-})`,
-    "square, total",
-  )
+  using project = BenchProject.ofShape("sweep")
   const configFor = (url: string) => `import { storePg } from "@further/framework/store-pg"
 import config from "./further.config.ts"
 export default { ...config, plugins: [storePg(${JSON.stringify({ url, schema: NAME })})] }`
   project.write({ "pg.config.ts": configFor(url) })
   const pg = ["--config", "pg.config.ts"]
-  let attempt = 0
+  let offset = 0
   try {
     const times = await race({
       embeddedCold: { before: project.forget, run: () => project.run(COUNT + 1, "total") },
       cold: { before: () => dropSchema(url, NAME), run: () => project.run(COUNT + 1, "total", ...pg) },
       // A new spec makes the gathering cell run, so that all 20,000 are read.
-      embeddedStored: { run: () => project.run(1, "total", `attempt=${++attempt}`) },
-      stored: { run: () => project.run(1, "total", `attempt=${attempt}`, ...pg) },
+      embeddedStored: { run: () => project.run(1, "total", `offset=${++offset}`) },
+      stored: { run: () => project.run(1, "total", `offset=${offset}`, ...pg) },
     })
     reportRatio("20,000 instances, cold: PostgreSQL over embedded", times.cold, times.embeddedCold, { atMost: 3 })
     reportRatio("20,000 instances, all stored: PostgreSQL over embedded", times.stored, times.embeddedStored, {
@@ -49,8 +36,8 @@ export default { ...config, plugins: [storePg(${JSON.stringify({ url, schema: NA
     using relay = await Relay.to(url)
     project.write({ "pg.config.ts": configFor(relay.url) })
     for (const [state, spec] of [
-      ["cold", "attempt=0"],
-      ["all stored", "attempt=1"],
+      ["cold", "offset=0"],
+      ["all stored", "offset=1"],
     ]) {
       relay.roundTrips = 0
       const { code, stderr } = await project.spawn([process.execPath, BIN, "run", "total", spec!, ...pg]).exit

@@ -1,0 +1,56 @@
+import { join } from "node:path"
+import { BIN } from "../../test/support/workspace.ts"
+import type { Params, Shape, ShapeName } from "./shapes.ts"
+
+/** A program that works out a shape, and keeps its cache in the folder where it runs. */
+export interface Contender {
+  readonly name: string
+  /** The name of its cache's folder. */
+  readonly store: string
+  /** The shapes that it has no way to express. */
+  readonly lacks?: readonly ShapeName[]
+  command(name: ShapeName, shape: Shape, params: Params): string[]
+  read(stdout: string): { answer: number; computed: number }
+}
+
+export const further: Contender = {
+  name: "Further",
+  store: ".further",
+  command: (_, { root }, params) => {
+    const specs = Object.entries(params).map(([spec, value]) => `${spec}=${value}`)
+    return [process.execPath, BIN, "run", root, ...specs, "--json"]
+  },
+  read(stdout) {
+    const { results, computed } = JSON.parse(stdout)
+    return { answer: results[0].recorded.value, computed }
+  },
+}
+
+function script(name: string, interpreter: string, path: string): Contender {
+  return {
+    name,
+    store: "store",
+    command: (shape, _, params) => [interpreter, join(import.meta.dir, path), shape, JSON.stringify(params)],
+    read: JSON.parse,
+  }
+}
+
+export const floor: Contender = script("floor", process.execPath, "floor.ts")
+
+export const VENV = join(import.meta.dir, ".venv")
+export const PYTHON = join(VENV, "bin/python")
+
+export interface Peer extends Contender {
+  /** Its name on PyPI. */
+  readonly distribution: string
+  readonly setUp: string
+}
+
+const peer = (name: string) => script(name, PYTHON, `python/with_${name.toLowerCase()}.py`)
+
+export const PEERS: readonly Peer[] = [
+  { ...peer("joblib"), distribution: "joblib", setUp: "" },
+  { ...peer("redun"), distribution: "redun", setUp: "" },
+  { ...peer("pipefunc"), distribution: "pipefunc", setUp: "" },
+  { ...peer("Hamilton"), distribution: "apache-hamilton", lacks: ["recursion"], setUp: "" },
+]
