@@ -10,6 +10,7 @@ import {
   type Source,
   TRANSFORMER_SLOT,
 } from "./bindings.ts"
+import { BlanketFreshness, isBlanketSlot } from "./blanket-freshness.ts"
 import type { DefinitionGraph } from "./definition-graph.ts"
 import { frameworkSlot } from "./inits.ts"
 import { aliasesFromRoot, follow } from "./names.ts"
@@ -53,6 +54,7 @@ export class AbstractGraph {
   /** What is wrong with the call's settings. The Instance Tree reports it, along with what it finds itself. */
   readonly problems: readonly Problem[]
   private readonly outside: Outside
+  private readonly blankets: BlanketFreshness
   private readonly initBindings: readonly Binding[]
   private readonly nodes = new Map<string, AbstractNode>()
 
@@ -69,6 +71,7 @@ export class AbstractGraph {
     const root = definition.find(request.root)
     this.topology = new Topology(replacements.get(root) ?? root, replacements)
     this.outside = new Outside(definition, this.topology, environment)
+    this.blankets = new BlanketFreshness(this.topology, environment)
     const transformers = Object.entries(request.transform ?? {}).flatMap((entry) => this.bindTransformer(...entry))
     const settings = this.outside.bindSettings(request.settings ?? [])
     this.initBindings = this.outside.bindInits(request.inits ?? [])
@@ -95,7 +98,8 @@ export class AbstractGraph {
     let child = caller.children.get(alias)
     if (!child) {
       const callee = this.topology.callee(caller.cell, alias)!
-      child = this.node(callee, this.routed(caller, callee, descend(caller.bindings, alias)))
+      const passing = this.blankets.crossing(caller.cell.project, callee, descend(caller.bindings, alias))
+      child = this.node(callee, this.routed(caller, callee, passing))
       caller.children.set(alias, child)
     }
     return child
@@ -103,7 +107,8 @@ export class AbstractGraph {
 
   /** The node of a transformer on one of the caller's edges. */
   beside(caller: AbstractNode, transformer: CellNode): AbstractNode {
-    return this.node(transformer, descend(caller.bindings, undefined))
+    const passing = descend(caller.bindings, undefined)
+    return this.node(transformer, this.blankets.crossing(caller.cell.project, transformer, passing))
   }
 
   /** The node with more bindings. One for an inherited value takes over; of two addresses, the outer stays. */
@@ -115,7 +120,9 @@ export class AbstractGraph {
   }
 
   private node(cell: CellNode, arriving: readonly Binding[]): AbstractNode {
-    const bindings = arriving.filter(({ path, slot }) => path !== undefined || this.topology.reaches(cell, slot))
+    const matters = (slot: string) =>
+      isBlanketSlot(slot) ? this.blankets.resourcesBeneath(cell).length > 0 : this.topology.reaches(cell, slot)
+    const bindings = arriving.filter(({ path, slot }) => path !== undefined || matters(slot))
     // Two addresses may bring the same value, and each must be seen to arrive.
     const ids = bindings.map((binding) => `${bindingId(binding)} ${binding.source.name}`)
     return this.nodes.getOrInsertComputed(`${cell.id}\n${ids.sort().join("\n")}`, () => ({

@@ -1,6 +1,7 @@
 import type { Init } from "@further/cell/internal"
 import { asKind, type Codecs, FurtherError, type Problem, suggest } from "@further/params/internal"
 import { assignmentSlot, identify, RANK } from "./bindings.ts"
+import { blanketSlot } from "./blanket-freshness.ts"
 import type { Parameter, ProjectNode } from "./nodes.ts"
 
 /** A project's inits, wherever they were written. */
@@ -117,7 +118,9 @@ class LabelReader {
         const what = field === "freshness" ? "resource" : "incrementing cell"
         if (isRecord(value))
           this.each(value, [field], taking, what, (cell, given, at) => set(cell, given, at, RANK.initCell))
-        else for (const cell of taking) set(cell, value, [field], RANK.initProject)
+        else if (field === "increments") for (const cell of taking) set(cell, value, [field], RANK.initProject)
+        else if (value !== undefined)
+          this.add(blanketSlot(project.name), `${project.name}.${field}`, RANK.initProject, value, [field])
         break
       }
       case "calledAssignments":

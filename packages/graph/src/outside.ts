@@ -1,6 +1,7 @@
 import { readFreshness, readIncrements } from "@further/cell/internal"
 import { asKind, FurtherError, type Problem, suggest } from "@further/params/internal"
 import { type Axis, type AxisColumn, type Binding, identify, RANK, type Source } from "./bindings.ts"
+import { blanketSlot, forResources, isBlanketSlot } from "./blanket-freshness.ts"
 import type { DefinitionGraph } from "./definition-graph.ts"
 import { mergeInits } from "./inits.ts"
 import { nameAtCall, type Target } from "./names.ts"
@@ -81,13 +82,14 @@ export class Outside {
   regime(project: ProjectNode, labels: readonly string[]): Binding[] {
     const { environment } = this
     return this.regimes.getOrInsert(project, new Map()).getOrInsertComputed(JSON.stringify(labels), () =>
-      mergeInits(project, environment.initsOf(project), labels, environment.codecs).map(
+      mergeInits(project, environment.initsOf(project), labels, environment.codecs).flatMap(
         ({ slot, written, rank, value, origin }) => {
           const binding = { slot, rank, value, regime: project.name, source: { origin } }
           // An init that reaches the graph by two routes still has one axis.
-          return this.valued(binding, written, (size) =>
+          const valued = this.valued(binding, written, (size) =>
             this.initAxes.getOrInsertComputed(`${slot} ${origin}`, () => this.newAxis(size)),
           )
+          return isBlanketSlot(slot) ? [valued, ...forResources(valued, project.cells)] : valued
         },
       ),
     )
@@ -154,17 +156,19 @@ export class Outside {
     { origin, standing }: Settings,
   ): Binding[] {
     if (given === undefined) return []
-    const takers = (standing ? this.definition.cells : this.topology.beneath(this.topology.root)).filter(
-      (cell) => cell.parameters.get(name)?.role === "instruction",
-    )
+    const { topology } = this
+    const inReach = standing ? this.definition.cells : topology.beneath(topology.root)
+    const takers = inReach.filter((cell) => cell.parameters.get(name)?.role === "instruction")
     const what = name === "freshness" ? "resource" : "incrementing cell"
     const byOwner = typeof given === "object" && given !== null && !asKind(given) ? given : { "*": given }
     return Object.entries(byOwner).flatMap(([owner, value]) => {
       const named = takers.filter((cell) => owner === cell.name || owner === cell.cell.name)
       const cells = named.length > 0 ? named : takers.filter((cell) => owner === "*" || owner === cell.project.name)
-      // A script may pin its freshness without knowing whether this root reads any data.
-      if (cells.length === 0 && (owner !== "*" || (name === "increments" && !standing))) {
-        const message = `no ${what} ${owner === "*" ? "" : `named "${owner}" `}is beneath ${this.topology.root.label} (${name} from ${origin})`
+      const isBlanket =
+        name === "freshness" && named.length === 0 && inReach.some(({ project }) => project.name === owner)
+      // A script may pin its freshness without knowing whether this root, or that project, reads any data.
+      if (cells.length === 0 && !isBlanket && (owner !== "*" || (name === "increments" && !standing))) {
+        const message = `no ${what} ${owner === "*" ? "" : `named "${owner}" `}is beneath ${topology.root.label} (${name} from ${origin})`
         this.problems.push({
           message,
           hint: suggest(
@@ -178,7 +182,11 @@ export class Outside {
       // Read here, since there may be no cell to refuse it.
       if (!asKind(value)) (name === "freshness" ? readFreshness : readIncrements)(value)
       const valueId = identify(value, this.environment.codecs)
-      return cells.map((cell) => ({ slot: cell.parameters.get(name)!.slot, rank, value, valueId, source: { origin } }))
+      const slots = [
+        ...cells.map((cell) => cell.parameters.get(name)!.slot),
+        ...(isBlanket ? [blanketSlot(owner)] : []),
+      ]
+      return slots.map((slot) => ({ slot, rank, value, valueId, source: { origin } }))
     })
   }
 
