@@ -1,10 +1,12 @@
-import { readFreshness } from "@further/cell/internal"
+import { type FreshnessPolicy, readFreshness } from "@further/cell/internal"
 import type { Instance } from "@further/graph/internal"
 import type { LogicKey } from "@further/memo/internal"
 import { decode, FurtherError, showInstance, showValue } from "@further/params/internal"
 import { chooseRelease, type Sighting, unavailable } from "@further/resource/internal/freshness"
+import type { Lock } from "../files/lock-file.ts"
 import { MakeFailed } from "../job/job.ts"
 import { settled } from "../job/perform.ts"
+import { lockedRelease } from "./locked-release.ts"
 import { Deadline, retryDelay, sleep } from "./retrying.ts"
 import type { Run } from "./run.ts"
 import { Slots } from "./slots.ts"
@@ -21,6 +23,7 @@ export class Releases {
   private readonly checks = new Map<string, Promise<string>>()
   private readonly sighted = new Set<string>()
   private readonly changes = new Map<string, number>()
+  private policies: Map<string, Set<string>> | undefined
   private readonly slots = new Slots(CHECKS_AT_ONCE)
 
   constructor(private readonly run: Run) {}
@@ -61,15 +64,32 @@ export class Releases {
 
   private async byPolicy(instance: Instance, base: LogicKey): Promise<string> {
     const { lock, now } = this.run
-    const locked = lock?.releasesOf(instance.cell.name, instance.specs)
-    const policy =
-      locked?.length === 1 ? { policy: "release" as const, release: locked[0]! } : readFreshness(instance.instruction)
-    const current = () => this.current(instance, base)
-    const known = policy.policy === "latest" ? { stored: [], last: undefined } : await this.known(base)
-    const release = locked?.length === 0 ? undefined : await chooseRelease(policy, { ...known, now: now(), current })
-    if (release !== undefined && (!locked || locked.includes(release))) return release
-    const message = `the lock file ${lock!.path} has no such release of ${showInstance(instance.cell.name, instance.specs)}`
+    const own = readFreshness(instance.instruction)
+    const known = own.policy === "latest" && !lock ? { stored: [], last: undefined } : await this.known(base)
+    const policy = lock ? ({ policy: "release", release: this.byLock(lock, instance, known.stored) } as const) : own
+    return chooseRelease(policy, { ...known, now: now(), current: () => this.current(instance, base) })
+  }
+
+  private byLock(lock: Lock, instance: Instance, stored: readonly Sighting[]): string {
+    const { cell, specs, instruction } = instance
+    const locked = lock.releasesOf(cell.name, specs)
+    const release =
+      locked.length > 1
+        ? lockedRelease(readFreshness(instruction), this.policiesFor(instance), locked, stored)
+        : locked[0]
+    if (release !== undefined) return release
+    const message = `the lock file ${lock.path} has no such release of ${showInstance(cell.name, specs)}`
     throw new FurtherError("usage", { message, hint: "run without --lock, and with --write-lock to renew it" })
+  }
+
+  /** Those under which the planned instances read this one's source. */
+  private policiesFor(instance: Instance): FreshnessPolicy[] {
+    if (!this.policies) {
+      this.policies = new Map()
+      for (const other of this.run.tree.instances)
+        if (other.cell.cell.resource) this.policies.getOrInsert(sourceOf(other), new Set()).add(other.instruction!)
+    }
+    return [...(this.policies.get(sourceOf(instance)) ?? [])].map(readFreshness)
   }
 
   private async known(base: LogicKey): Promise<{ stored: Sighting[]; last: Sighting | undefined }> {
