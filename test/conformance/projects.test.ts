@@ -67,6 +67,26 @@ describe("calls between projects", () => {
     )
   })
 
+  test.each([
+    ["lib", "`calls`"],
+    [[lib], "`calls[0]`"],
+    [{ lib: null }, "`calls.lib`"],
+    [{ lib: "^1" }, "`calls.lib`"],
+    [{ lib: { version: 1 } }, "`calls.lib.version`"],
+    [{ lib: { translate: ["sample"] } }, "`calls.lib.translate`"],
+    [{ lib: { translate: { sample: null } } }, "`calls.lib.translate.sample`"],
+    [{ lib: { translate: { sample: { from: ["subject", "sample"] } } } }, "`calls.lib.translate.sample.from`"],
+    [{ lib: { translate: { sample: { map: String } } } }, "`calls.lib.translate.sample.from`"],
+    [{ lib: { translate: { sample: { from: "subject", map: {} } } } }, "`calls.lib.translate.sample.map`"],
+    [{ lib: { translate: { sample: { from: "subject", mop: String } } } }, 'unknown option "mop"'],
+    [{ lib: { inits: "fast" } }, "`calls.lib.inits`"],
+    [{ lib: { inits: { once: [1] } } }, "`calls.lib.inits.once`"],
+    [{ lib: { init: {} } }, 'unknown option "init"'],
+  ] as [never, string][])("`calls` of the wrong shape is refused by its place (%#)", async (calls, place) => {
+    const error = await refusal(rigOf({ projects: [project({ name: "p", specs, cells: [once], calls }), lib] }))
+    expect([error.kind, error.message]).toEqual(["definition", expect.stringContaining(place)])
+  })
+
   test("a wrong translation and a clash of names are errors", async () => {
     expect(
       (await refusal(rigOf({ projects: [study({ lib: { translate: { smple: "subject" } } }), lib] }))).message,

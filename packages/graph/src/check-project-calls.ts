@@ -19,14 +19,6 @@ export function checkProjectCalls(caller: ProjectNode, projects: readonly Projec
     )
     if (versions.length === 0) continue
 
-    for (const option of Object.keys(call)) {
-      expectAmong(
-        option,
-        ["version", "translate", "inits"],
-        `calls ${name} with the unknown option "${option}"`,
-        "The options",
-      )
-    }
     const { version } = call
     if (
       version !== undefined &&

@@ -1,4 +1,11 @@
-import { type Cell, type Project, type ProjectCall, readFreshness, readIncrements } from "@further/cell/internal"
+import {
+  type Cell,
+  isCell,
+  type Project,
+  type ProjectCall,
+  readFreshness,
+  readIncrements,
+} from "@further/cell/internal"
 import {
   type Fields,
   isPathSpec,
@@ -8,6 +15,7 @@ import {
   schemaOf,
   scopeOf,
 } from "@further/params/internal"
+import { readProjectCalls } from "./read-project-calls.ts"
 
 /** A spec, an opt, or the instruction (`freshness`, `increments`) that its kind of cell takes. */
 export interface Parameter {
@@ -68,9 +76,7 @@ export function projectNode(project: Project, archived: boolean, problems: Probl
       hint: `make it with ${field.role === "spec" ? "projectSpec" : "projectOpt"}(…), and list that same value in its cells`,
     })
   }
-  const { calls = [] } = project
-  const called = Array.isArray(calls) ? calls.map((name) => [name, {}] as const) : Object.entries(calls)
-  return { name: project.name, project, archived, cells: [], parameters, calls: new Map(called) }
+  return { name: project.name, project, archived, cells: [], parameters, calls: readProjectCalls(project, problems) }
 }
 
 let nextId = 0
@@ -99,7 +105,7 @@ export function cellNode(
     })
   }
   parameters.sort((a, b) => (a.name < b.name ? -1 : 1))
-  const version = archived ? `@${cell.logicVersion}` : ""
+  const version = archived ? archivedAs(cell, project.project) : ""
   return {
     id: nextId++,
     name,
@@ -110,6 +116,14 @@ export function cellNode(
     parameters: new Map(parameters.map((parameter) => [parameter.name, parameter])),
     requires: new Map(),
   }
+}
+
+/** What tells an archived cell from the other versions of its name. */
+function archivedAs(cell: Cell, { archived = [] }: Project): string {
+  const shared = archived.some(
+    (other) => other !== cell && isCell(other) && other.name === cell.name && other.logicVersion === cell.logicVersion,
+  )
+  return `@${cell.logicVersion}${shared ? ` (api ${cell.apiVersion ?? "none"})` : ""}`
 }
 
 function subscription(
