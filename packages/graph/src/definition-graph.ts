@@ -1,4 +1,5 @@
 import {
+  byVersionDescending,
   type Callable,
   type Cell,
   checkCell,
@@ -6,6 +7,7 @@ import {
   isCell,
   isProject,
   isRef,
+  isVersion,
   type Project,
   type VersionRanges,
 } from "@further/cell/internal"
@@ -16,6 +18,12 @@ import { CYCLE_HINT, cyclesIn, pathBetween, showPath } from "./cycles.ts"
 import { type CellNode, cellNode, type ProjectNode, projectNode } from "./nodes.ts"
 
 const isProblem = (found: CellNode | Problem): found is Problem => "message" in found
+
+/** By their text alone. A helper that differs is found later, as a change of code under one version. */
+const sameLogic = (a: Cell, b: Cell) => `${a.make}` === `${b.make}` && `${a.series?.initial}` === `${b.series?.initial}`
+
+const hasNewerApi = ({ apiVersion: a }: Cell, { apiVersion: b }: Cell) =>
+  isVersion(a) && (!isVersion(b) || byVersionDescending(a, b) < 0)
 
 /** Stage one: every declared cell and what it requires, with no parameter resolved. */
 export class DefinitionGraph {
@@ -103,18 +111,26 @@ export class DefinitionGraph {
     const node = cellNode(cell, project, archived, problems)
     problems.push(...checkCell(cell, node.name))
     const versions = this.byName.get(node.name) ?? []
-    const twin = (other: CellNode) =>
-      other.project === project && (!archived || other.cell.logicVersion === cell.logicVersion)
+    const twins = versions.filter(
+      (other) => other.project === project && (!archived || other.cell.logicVersion === cell.logicVersion),
+    )
     if (archived && cell.logicVersion === undefined) {
       problems.push({
         message: `archived ${node.name} has no logicVersion`,
         hint: "give it one, so that callers can pin it",
       })
-    } else if (versions.some(twin)) {
+    } else if (twins.some((twin) => !archived || twin.cell.apiVersion === cell.apiVersion)) {
       const hint = "rename one, or list an older version under `archived`, with its own logicVersion"
       problems.push({ message: `duplicate cell: project ${project.name} has two named "${cell.name}"`, hint })
+    } else if (twins.some((twin) => !sameLogic(twin.cell, cell))) {
+      problems.push({
+        message: `two versions of ${node.name} have different code under logicVersion ${cell.logicVersion}, and would share their keys, since apiVersion is no part of a key`,
+        hint: "raise the logicVersion of the newer one, or give both the same `make`",
+      })
     }
-    this.byName.set(node.name, [...versions, node])
+    // Where all else is equal, the one listed first is chosen.
+    const older = twins.find((twin) => twin.archived && hasNewerApi(cell, twin.cell))
+    this.byName.set(node.name, versions.toSpliced(older ? versions.indexOf(older) : versions.length, 0, node))
     this.byCell.set(cell, [...(this.byCell.get(cell) ?? []), node])
     this.cells.push(node)
     project.cells.push(node)

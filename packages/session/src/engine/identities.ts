@@ -11,9 +11,11 @@ import { FurtherError } from "@further/params/internal"
 import type { CodeReader } from "../code.ts"
 import { changedParts } from "../differences.ts"
 import type { Services } from "../services.ts"
+import type { Trust } from "../trust.ts"
+import { misfitOf } from "./misfit.ts"
 import { type Surroundings, surroundingsOf } from "./surroundings.ts"
 
-/** Raised under `onCodeChange: "error"`. It ends the call wherever it is found. */
+/** Raised under `onCodeChange: "error"`, or for a stored result that its cell no longer describes. It ends the call wherever it is found. */
 export class CodeChanged extends FurtherError {}
 
 /** What all results of one cell have in common under the code now loaded. */
@@ -22,11 +24,14 @@ export interface Identity extends Pick<Ingredients, "cell" | "version" | "code" 
   /** A file that keeps its results from being shared, since its text may not be the code that runs. */
   readonly doubted: string | undefined
   readonly container: Surroundings["container"]
-  /** The states of this version's code that the store knows. Empty without a `logicVersion`. */
+  /** The states of this version's code that the store knows. Empty without a `logicVersion` or an `apiVersion`. */
   readonly known: readonly DefinitionRow[]
   /** The codes whose results count as this code's own. Undefined when any will do. */
   readonly accepted: ReadonlySet<string | null> | undefined
-  /** This is the first edit that its `revision` declares harmless, which the store must remember. */
+  /**
+   * The store must remember this definition even if nothing is computed: it is the first edit that its `revision`
+   * declares harmless, or known code under a new `apiVersion`.
+   */
   readonly startsRevision: boolean
   definition(now: number): DefinitionRow
 }
@@ -35,9 +40,12 @@ export interface Identity extends Pick<Ingredients, "cell" | "version" | "code" 
 export class Identities {
   private readonly byCell = new Map<CellNode, Identity>()
   private readonly warned = new Set<CellNode>()
+  /** For each cell, the runs whose results are known to fit its `contributions`. */
+  private readonly fitting = new Map<CellNode, Set<string>>()
 
   private constructor(
     private readonly reader: CodeReader,
+    private readonly trust: Trust,
     private readonly definitions: ReadonlyMap<string, DefinitionRow[]>,
     private readonly surroundings: ReadonlyMap<CellNode, Surroundings>,
   ) {}
@@ -49,12 +57,15 @@ export class Identities {
     catalog: Catalog,
     lenient: boolean,
   ): Promise<Identities> {
-    const { reader } = services
-    const watched = cells.filter((node) => node.cell.logicVersion !== undefined && reader.codeOf(node).fingerprint)
+    const { reader, trust } = services
+    const watched = cells.filter(
+      (node) =>
+        node.cell.apiVersion !== undefined || (node.cell.logicVersion !== undefined && reader.codeOf(node).fingerprint),
+    )
     const rows =
       watched.length === 0 ? [] : await catalog.read("definitions", { cell: watched.map(({ name }) => name) })
     const definitions = Map.groupBy(rows, ({ cell, version }) => `${cell} ${version}`)
-    return new Identities(reader, definitions, await surroundingsOf(cells, services, lenient))
+    return new Identities(reader, trust, definitions, await surroundingsOf(cells, services, lenient))
   }
 
   of(node: CellNode): Identity {
@@ -63,10 +74,12 @@ export class Identities {
 
   /**
    * The warning that is due, once a cell, for serving this row or else for adding to this version's results. Throws it
-   * under `onCodeChange: "error"`.
+   * under `onCodeChange: "error"`, and throws for a row that does not fit the cell's `contributions`.
    */
   objection(node: CellNode, row: ResultRow | undefined): string | undefined {
     const { accepted, known, version, doubted } = this.of(node)
+    // Without a version the schemas are part of the code, and so of the key.
+    if (row && version !== null && node.cell.contributions) this.expectFit(node, row)
     if (doubted !== undefined && !this.warned.has(node)) {
       this.warned.add(node)
       return `${doubted} is unreadable or was edited after it was loaded, so no other process can use the results of ${node.label}\n  start the program again to run the code as it is now`
@@ -78,16 +91,29 @@ export class Identities {
     const parts = other ? changedParts(JSON.parse(other.parts), fingerprint!.parts) : []
     const message = `the code of ${node.label} changed${parts.length > 0 ? ` (${parts.join(", ")})` : ""}, but its logicVersion is still ${version}`
     const revision = Math.max(node.cell.revision ?? 0, ...known.map((definition) => definition.revision)) + 1
-    const hint = `raise logicVersion to compute its results again, or set revision: ${revision} to declare the edit harmless`
+    const aside = other && apiOf(other) !== node.cell.apiVersion ? "apiVersion is no part of a key: " : ""
+    const hint = `${aside}raise logicVersion to compute its results again, or set revision: ${revision} to declare the edit harmless`
     if (onCodeChange === "error") throw new CodeChanged("definition", { message, hint })
     this.warned.add(node)
     return `${message}\n  ${hint}`
   }
 
+  /** One run checked all its results of a cell against the same schemas, so one of them speaks for the rest. */
+  private expectFit(node: CellNode, row: ResultRow): void {
+    const runs = this.fitting.get(node) ?? this.fitting.getOrInsert(node, new Set())
+    if (runs.has(row.run) || this.trust.outdates(row)) return
+    const misfit = misfitOf(row, node.cell.contributions!, this.trust.codecsOf(node.project.name))
+    if (misfit === undefined) return void runs.add(row.run)
+    throw new CodeChanged("definition", {
+      message: `a stored result of ${node.label} does not fit its \`contributions\`: ${misfit}`,
+      hint: `raise logicVersion above ${node.cell.logicVersion} to compute its results again; apiVersion is no part of a key`,
+    })
+  }
+
   private build(node: CellNode): Identity {
     const {
       name: cell,
-      cell: { logicVersion: version = null, revision = 0 },
+      cell: { logicVersion: version = null, revision = 0, apiVersion },
     } = node
     const { fingerprint, onCodeChange, extras: fields } = this.reader.codeOf(node)
     const reruns = version !== null && onCodeChange === "rerun"
@@ -96,7 +122,9 @@ export class Identities {
     const known = this.definitions.get(`${cell} ${version}`) ?? []
     const earlier = known.filter((row) => row.revision < revision)
     const first = known.find((row) => row.revision === revision && row.fingerprint !== null)
-    const stored = known.find((row) => row.revision === revision && row.fingerprint === hash)
+    const sameCode = known.filter((row) => row.revision === revision && row.fingerprint === hash)
+    const [stored] = sameCode
+    const recorded = sameCode.find((row) => apiOf(row) === apiVersion)
     // A revision vouches for one edit: the code as it was first seen under that number.
     const vouched = hash !== null && first === stored && earlier.length > 0
     const code = stored ? stored.code : vouched ? earlier.at(-1)!.code : hash
@@ -113,9 +141,10 @@ export class Identities {
         version === null || reruns || hash === null
           ? undefined
           : new Set([null, code, hash, ...(vouched ? earlier.map((row) => row.code) : [])]),
-      startsRevision: vouched && !stored,
+      startsRevision: stored ? !recorded : vouched,
       definition: (createdAt) => ({
-        id: sha256(JSON.stringify([cell, version, revision, hash])),
+        id:
+          recorded?.id ?? sha256(JSON.stringify([cell, version, revision, hash, ...(apiVersion ? [apiVersion] : [])])),
         cell,
         version,
         revision,
@@ -128,6 +157,8 @@ export class Identities {
     }
   }
 }
+
+const apiOf = ({ shape }: DefinitionRow): string | undefined => JSON.parse(shape).apiVersion
 
 function shapeOf({ cell, requires }: CellNode): string {
   return JSON.stringify({
