@@ -61,6 +61,41 @@ test("QUERY keeps any order that the query gives, however it is written", async 
   }
 })
 
+test("QUERY binds its values, and instances that differ only in them get their own answers", async () => {
+  const above = cell({
+    name: "above",
+    opts: { least: z.bigint() },
+    requires: { echo },
+    calls: ({ opts }) => ({
+      echo: query("select k, $2 as label from test.fit where k >= $1", { values: [opts.least, "it's "] }),
+    }),
+    make: async ({ deps }) => ({ said: (await Promise.all(deps.echo.map((it) => it.get("said")))).join() }),
+  })
+  const both = cell({
+    name: "both",
+    requires: { above, fit },
+    calls: () => ({ above: { least: vary([2n, 3n]) }, fit: { k: 1 } }),
+    make: async ({ deps }) => ({ said: await Promise.all(deps.above.map((it) => it.get("said"))) }),
+  })
+  await using rig = await sqlRig({ cells: [both] })
+  await rig.sweep(fit, { specs: { k: vary([1, 2, 3]) } })
+  expect(await (await rig.call(both)).get("said")).toEqual(["it's 2,it's 3", "it's 3"])
+
+  const one = (value: unknown) => query("select $1", { values: [value] })
+  await rig.reopen({ cells: [asking({ k: one(7), label: one("k") })] })
+  expect(await (await rig.call("ask")).get("said")).toBe("k7")
+})
+
+test("QUERY says how to give its values", async () => {
+  await using rig = await sqlRig({ cells: [asking({ k: query("select $1") })] })
+  expect((await refusal(rig.call("ask"))).message).toMatch(/no value for \$1.*query\(sql, \{ values/s)
+  await rig.reopen({ cells: [asking({ k: query("select $1", { values: [() => 1] }) })] })
+  expect((await refusal(rig.call("ask"))).message).toContain("a query's values holds, at [0], a function")
+  expect(() => query("select $1", [3] as never)).toThrow("only the options `values` and `after`")
+  expect(() => query("select $k", { values: { k: 3 } as never })).toThrow("takes lists")
+  expect(() => query(["select 1"] as never)).toThrow("as text")
+})
+
 test("QUERY sees what it waits for, and nothing else of its own call", async () => {
   const count = "select count(*) as k from results where cell = 'test.fit' union all select count(*) from test.fit"
   await using rig = await sqlRig({ cells: [asking({ k: query(count, { after: ["fits"] }) })] })

@@ -1,4 +1,4 @@
-import { asKind, FurtherError, type Query, showValue } from "@further/params/internal"
+import { asKind, encode, FurtherError, type Query, showValue } from "@further/params/internal"
 
 export type Values = Readonly<Record<string, unknown>>
 
@@ -8,6 +8,8 @@ const STRENGTH: readonly EdgeKind[] = ["const", "rand", "iter", "vary", "gather"
 
 /** A query on an edge, and the parameters that its columns supply. With none named, every column supplies one. */
 export interface EdgeQuery extends Pick<Query, "sql" | "after"> {
+  /** Canonical JSON of what is bound to `$1`, `$2` … */
+  readonly values: string
   readonly names: string[]
 }
 
@@ -50,7 +52,7 @@ export function readEdgeCall(written: unknown = {}): EdgeCall {
     case "gather":
       return scan({ ...call, kind: "gather", rows: [expectRecord(marker.shared)], gathers: marker.axes })
     case "query":
-      return { ...call, kind: "query", queries: [{ sql: marker.sql, after: marker.after, names: [] }] }
+      return { ...call, kind: "query", queries: [edgeQuery(marker, [])] }
     case "cases":
       return scan({
         ...call,
@@ -100,10 +102,15 @@ function scan(call: EdgeCall): EdgeCall {
   return call
 }
 
-/** Parameters given the same query take their values from the same rows. */
-function addQuery(queries: EdgeQuery[], { sql, after }: Query, name: string): void {
-  const same = queries.find((other) => other.sql === sql)
-  if (!same) queries.push({ sql, after, names: [name] })
+function edgeQuery({ sql, values, after }: Query, names: string[]): EdgeQuery {
+  return { sql, values: encode(values, { what: "the list of a query's values" }), after, names }
+}
+
+/** Parameters given the same query, with the same values, take theirs from the same rows. */
+function addQuery(queries: EdgeQuery[], marker: Query, name: string): void {
+  const query = edgeQuery(marker, [name])
+  const same = queries.find(({ sql, values }) => sql === query.sql && values === query.values)
+  if (!same) queries.push(query)
   else if (!same.names.includes(name)) same.names.push(name)
 }
 

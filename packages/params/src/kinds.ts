@@ -53,6 +53,7 @@ export interface Rand<Value = unknown> extends Kind<"rand"> {
 /** Values that a query over the history supplies. Made by `query`. */
 export interface Query extends Kind<"query"> {
   readonly sql: string
+  readonly values: readonly unknown[]
   readonly after: readonly string[]
 }
 /** A dependency that is switched off, perhaps with contributions to stand in for it. Made by `skip`. */
@@ -128,11 +129,27 @@ export function rand(draw = (random: () => number): unknown => Math.floor(random
 }
 
 /**
- * One instance for each row of a query over the history as it stood when the call began. With `after`, the query
- * first waits for those sibling dependencies and sees their results too.
+ * One instance for each row of a query over the history as it stood when the call began. `values` are bound to
+ * `$1`, `$2` … in the SQL. With `after`, the query first waits for those sibling dependencies and sees their results too.
  */
-export function query(sql: string, options: { readonly after?: readonly string[] } = {}): Query {
-  return marker({ kind: "query", sql, after: options.after ?? [] }) as Query
+export function query(
+  sql: string,
+  options: { readonly values?: readonly unknown[]; readonly after?: readonly string[] } = {},
+): Query {
+  const { values = [], after = [], ...others } = options ?? {}
+  const wrong =
+    typeof sql !== "string"
+      ? "takes its SQL as text"
+      : Object.keys(others).length > 0
+        ? "takes only the options `values` and `after`"
+        : !Array.isArray(values) || !Array.isArray(after)
+          ? "takes lists for `values` and `after`"
+          : undefined
+  if (wrong === undefined) return marker({ kind: "query", sql, values, after }) as Query
+  throw new FurtherError("definition", {
+    message: `query() ${wrong}`,
+    hint: 'write query("select k from p.fit where error < $1", { values: [0.5], after: ["coarse"] })',
+  })
 }
 
 /** Switches a dependency off: `skip` gives `undefined`, `skip({ … })` a result with those contributions. */

@@ -1,6 +1,6 @@
 import type { Contributions } from "@further/cell/internal"
 import { addressOf, type Edge, type EdgeQuery, reachFrom, type Targets, type Values } from "@further/graph/internal"
-import { FurtherError, suggest } from "@further/params/internal"
+import { decode, FurtherError, type Problem, suggest } from "@further/params/internal"
 import type { Pass } from "./pass.ts"
 import { isDynamic, type Task } from "./task.ts"
 
@@ -70,7 +70,7 @@ export class LateEdges {
           const path = addressOf(edge.late!.trail)
           throw new FurtherError(
             thrown.kind,
-            thrown.problems.map((problem) => ({ path, ...problem })),
+            thrown.problems.map((problem) => ({ path, ...forQuery(problem) })),
             { cause: thrown },
           )
         })
@@ -87,7 +87,7 @@ export class LateEdges {
     return task.targetsOf(edge)!.instances.map((instance) => this.pass.tasks.of(instance, task.depth))
   }
 
-  private async rowsOf(task: Task, { sql, names }: EdgeQuery, siblings: readonly Edge[]): Promise<Values[]> {
+  private async rowsOf(task: Task, { sql, values, names }: EdgeQuery, siblings: readonly Edge[]): Promise<Values[]> {
     const { run, tasks } = this.pass
     const before = reachFrom(
       siblings.flatMap((edge) => this.tasksOf(task, edge)),
@@ -95,8 +95,9 @@ export class LateEdges {
     )
     const rows = await run.queries.rows(
       sql,
-      [],
+      decode(values) as unknown[],
       [...before.keys()].flatMap(({ key }) => key ?? []),
+      values,
     )
     const columns = Object.keys(rows[0] ?? {})
     if (names.length === 0 || rows.length === 0) return rows
@@ -108,6 +109,12 @@ export class LateEdges {
       hint: suggest(absent, columns, "Its columns"),
     })
   }
+}
+
+/** The history recommends the template that other queries take their values from, which `query` lacks. */
+function forQuery(problem: Problem): Problem {
+  if (!problem.message.startsWith("the query has no value for")) return problem
+  return { ...problem, hint: "number them $1, $2 …, and list them in that order: query(sql, { values: […] })" }
 }
 
 function siblingEdge({ instance }: Task, alias: string): Edge {

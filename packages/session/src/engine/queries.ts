@@ -10,7 +10,7 @@ export class Queries {
     sql: string,
     values: readonly unknown[],
     also: readonly LogicKey[],
-    valuesText = "[]",
+    valuesText: string,
   ): Promise<Record<string, unknown>[]> {
     const { run } = this
     const { answers, head } = run.decisions
