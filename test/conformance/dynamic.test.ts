@@ -20,6 +20,17 @@ const report = cell({
 })
 
 describe("DYN", () => {
+  test("a vary inside make is told to call once for each value", async () => {
+    const varying = cell({
+      name: "varying",
+      requires: { fit },
+      calls: () => ({ fit: { k: dyn() } }),
+      make: async ({ deps }) => ({ key: (await deps.fit({ k: vary([1, 2]) as never })).key }),
+    })
+    await using rig = await rigOf({ cells: [varying] })
+    expect((await refusal(rig.call(varying))).message).toMatch(/deps\.fit holds, at \.k, vary\(…\).*Promise\.all/s)
+  })
+
   test("its value is computed inside make, with one job", async () => {
     await using rig = await rigOf({ cells: [report], jobs: 1 })
     expect(await (await rig.call(report)).get("text")).toBe("k=2")

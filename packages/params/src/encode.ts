@@ -1,6 +1,7 @@
 import { binaryTag, bytesOf } from "./binary.ts"
 import { type Codecs, NO_CODECS } from "./codec.ts"
 import { FurtherError } from "./errors.ts"
+import { asKind } from "./kinds.ts"
 
 export interface EncodeOptions {
   readonly codecs?: Codecs
@@ -105,6 +106,8 @@ class Encoder {
     const { codecs = NO_CODECS } = this.options
     const codec = codecs.matching(value)
     if (codec) return `{"$codec":[${JSON.stringify(codecs.storedAs(codec))},${this.write(codec.encode(value))}]}`
+    const kind = asKind(value)?.kind
+    if (kind) throw new Refusal(`${kind === "text" ? "fromText" : kind}(…)`, hintForKind(kind))
     throw new Refusal(`an instance of ${value.constructor?.name || "a class"}`, hintFor(value))
   }
 
@@ -150,11 +153,16 @@ class Encoder {
   }
 }
 
+function hintForKind(kind: string): string {
+  const where = "it has a meaning only as the whole value of a spec, in `calls` or at the call"
+  if (kind !== "vary") return where
+  return `${where}\ninside make, call once for each value: await Promise.all(values.map((k) => deps.alias({ k })))`
+}
+
 function hintFor(value: object): string {
   if (value instanceof Promise) return "await it first"
   if (Symbol.for("further.contribution") in value || "numRows" in value) {
     return "return it as a contribution of its own, not inside other data"
   }
-  if (Symbol.for("further.kind") in value) return "give it as the whole value of a spec, not inside one"
   return "convert it to plain data, or register a codec({ name, type, encode, decode }) under `codecs`"
 }
