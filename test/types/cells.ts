@@ -5,7 +5,9 @@ import {
   cell,
   dyn,
   file,
+  fileResource,
   gather,
+  httpResource,
   incrementing,
   iter,
   openSession,
@@ -15,6 +17,7 @@ import {
   range,
   record,
   ref,
+  resource,
   skip,
   stub,
   vary,
@@ -124,3 +127,20 @@ await (await session.call("p.any", { specs: { any: 1 } })).get("any")
 await session.call(b, { specs: { m: 1 } })
 // @ts-expect-error a wrong type
 await session.call(b, { specs: { n: "1" } })
+
+const feed = resource({ name: "feed", release: () => "r", make: () => ({ v: 1 }) })
+const sources = { feed, disk: fileResource({ name: "disk", path: "x" }), web: httpResource({ name: "web", url: "x" }) }
+cell({
+  name: "fresh",
+  requires: sources,
+  calls: () => ({
+    feed: { freshness: vary(["release:a", "latest"]) },
+    disk: { freshness: "present" },
+    web: { freshness: "current:5m" },
+  }),
+  make: async ({ deps }) => ({ v: is<number>(await deps.feed[0]!.get("v")) }),
+})
+// @ts-expect-error
+cell({ name: "noPolicy", requires: { feed }, calls: () => ({ feed: { freshness: "newest" } }), make: () => ({}) })
+// @ts-expect-error
+cell({ name: "noResource", requires: { a }, calls: () => ({ a: { freshness: "present" } }), make: () => ({}) })

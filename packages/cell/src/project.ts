@@ -18,7 +18,7 @@ export interface Init {
   /** Values by cell, then by opt. */
   readonly cellOpts?: Readonly<Record<string, Values>>
   readonly projectOpts?: Values
-  /** For all of the project's resources, or by resource. */
+  /** For all resources of the project and beneath its cells, or by resource. */
   readonly freshness?: Freshness | Readonly<Record<string, Freshness>>
   /** For all of the project's incrementing cells, or by cell. */
   readonly increments?: Increments | Readonly<Record<string, Increments>>
@@ -56,7 +56,7 @@ export interface ProjectOptions {
   readonly calls?: readonly string[] | Readonly<Record<string, ProjectCall>>
   /** Inits by label, or the path of a YAML file. By default, a project_inits.yaml beside the project's source. */
   readonly inits?: string | Readonly<Record<string, Init>>
-  /** Overrides the freshness of each of its resources. */
+  /** Overrides the freshness of its resources, and of those beneath its cells whose own project sets none. */
   readonly freshness?: Freshness
   readonly onCodeChange?: OnCodeChange
   /** Packages whose installed versions are part of the key of each of its cells. */

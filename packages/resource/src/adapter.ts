@@ -43,7 +43,9 @@ export interface AdapterOptions<S extends Fields, O extends Fields, Made>
 }
 
 /** Makes a resource. A value given for one of the adapter's specs or opts becomes its default in that cell. */
-export type Adapter<Input, Specs, Made> = (options: ResourceOptions & Partial<Input>) => Cell<Input, Specs, Made>
+export type Adapter<Input, Specs, Made> = (
+  options: ResourceOptions & Partial<Input>,
+) => Cell<Input & { freshness: Freshness }, Specs, Made>
 
 /** Defines a kind of source, such as a lab's database, from which any number of resources can be made. */
 export function defineAdapter<Made extends object, S extends Fields = Nothing, O extends Fields = Nothing>(

@@ -41,7 +41,7 @@ export function resource<
     readonly checksOwnRelease?: boolean
     readonly make: (context: MakeContext<ValuesOf<S>, ValuesOf<O>, Deps<R, C>> & ResourceContext) => Making<Made>
   },
-): Cell<InputsOf<S & O>, ValuesOf<S>, Made> {
+): Cell<InputsOf<S & O> & { freshness: Freshness }, ValuesOf<S>, Made> {
   const { release, freshness, checksOwnRelease, ...common } = options
   const traits = { release: release as (context: ReleaseContext) => Making<string>, freshness, checksOwnRelease }
   return defineCell(common, { resource: traits })

@@ -1,6 +1,6 @@
 import { open as openFile } from "node:fs/promises"
 import { join } from "node:path"
-import { type Cell, type FileContribution, type FolderContribution, file, folder } from "@further/cell"
+import { type Cell, type FileContribution, type FolderContribution, type Freshness, file, folder } from "@further/cell"
 import { FurtherError, schemaOf } from "@further/params"
 import { defineAdapter, ReleaseChanged, type ResourceOptions } from "@further/resource"
 import { Bucket, type S3Object, type S3Options } from "@further/store-kit/s3"
@@ -25,7 +25,7 @@ export interface S3FolderResourceOptions extends S3SourceOptions {
   readonly prefix?: string
 }
 
-type S3Cell<Specs, Made> = Cell<Specs, Specs, Made>
+type S3Cell<Specs, Made> = Cell<Specs & { freshness: Freshness }, Specs, Made>
 
 const DOWNLOADS_AT_ONCE = 8
 const VERSIONED = { logicVersion: "1.0.0", onCodeChange: "ignore" } as const

@@ -1,5 +1,5 @@
 import { resolve } from "node:path"
-import type { Cell } from "@further/cell"
+import type { Cell, Freshness } from "@further/cell"
 import { FurtherError, pathSpec, schemaOf } from "@further/params"
 import { defineAdapter, ReleaseChanged, type ResourceOptions } from "@further/resource"
 import type { RetryOptions } from "@further/store-kit"
@@ -30,7 +30,7 @@ export interface SqliteResourceOptions extends SqlQueryOptions {
 }
 
 type Asked = { query: string; values: readonly Value[] }
-type SqlCell<Specs> = Cell<Specs, Specs, { table: Table }>
+type SqlCell<Specs> = Cell<Specs & { freshness: Freshness }, Specs, { table: Table }>
 
 const text = (what: string) =>
   schemaOf<string>((value) => {

@@ -1,12 +1,19 @@
 import { basename, join, resolve } from "node:path"
-import { type Cell, type FileContribution, type FolderContribution, file, folder } from "@further/cell/internal"
+import {
+  type Cell,
+  type FileContribution,
+  type FolderContribution,
+  type Freshness,
+  file,
+  folder,
+} from "@further/cell/internal"
 import { FurtherError } from "@further/params/internal"
 import { defineAdapter, type ResourceOptions } from "../adapter.ts"
 import { PATH, versioned } from "../built-in.ts"
 import { copyOfFile, releaseOfFile } from "./file.ts"
 import { copyOfFolder, releaseOfFolder } from "./folder.ts"
 
-export type PathCell<Made> = Cell<{ path: string }, { path: string }, Made>
+export type PathCell<Made> = Cell<{ path: string; freshness: Freshness }, { path: string }, Made>
 
 export interface PathOptions extends ResourceOptions {
   /** The default of the spec `path`. A relative one starts at the config file's folder. */

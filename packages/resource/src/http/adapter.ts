@@ -1,5 +1,5 @@
 import { join } from "node:path"
-import { type Cell, type FileContribution, file, type MakeContext } from "@further/cell/internal"
+import { type Cell, type FileContribution, type Freshness, file, type MakeContext } from "@further/cell/internal"
 import { FurtherError, messageOf, schemaOf } from "@further/params/internal"
 import { defineAdapter, type ResourceOptions } from "../adapter.ts"
 import { versioned } from "../built-in.ts"
@@ -22,7 +22,7 @@ interface UrlParameters {
 
 export interface UrlOptions extends ResourceOptions, UrlParameters {}
 
-export type UrlCell<Made> = Cell<Required<UrlParameters>, { url: string }, Made>
+export type UrlCell<Made> = Cell<Required<UrlParameters> & { freshness: Freshness }, { url: string }, Made>
 
 /** A resource that contributes the `file` at a URL. Its release is the ETag, Last-Modified, or the content's hash. */
 export function httpResource(options: UrlOptions): UrlCell<{ file: FileContribution }> {
