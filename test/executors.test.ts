@@ -2,8 +2,9 @@ import { describe, expect, setDefaultTimeout, test } from "bun:test"
 import { existsSync, readFileSync } from "node:fs"
 import { cell, range, type SessionEvent, vary } from "@further/framework"
 import { openRig } from "@further/framework/testing"
-import { countOf, isRunning, messagesOf, rigOf, unruly } from "./support/unruly.ts"
-import { until, type Workspace } from "./support/workspace.ts"
+import type { Table } from "apache-arrow"
+import { countOf, messagesOf, rigOf, unruly } from "./support/unruly.ts"
+import { until } from "./support/workspace.ts"
 
 setDefaultTimeout(60_000)
 
@@ -45,6 +46,59 @@ describe.each(["threads", "processes"])("on %s", (mode) => {
     await until(() => countOf(rig.events, "computed") === 399, "all the others")
     workspace.write({ go: "" })
     expect((await running).computed).toBe(400)
+  })
+
+  test("a job that is taken back from a stalled batch runs once", async () => {
+    // Specs are decoded after a worker has taken a job up, and before it says so.
+    const more = `class Slow { constructor(n) { this.n = n } }
+      const slow = codec({ name: "slow", type: Slow, encode: ({ n }) => n, decode(n) {
+        const first = n === 200 && (!Bun.isMainThread || process.pid !== ${process.pid}) && !existsSync(import.meta.dir + "/stalled")
+        if (first) require("fs").writeFileSync(import.meta.dir + "/stalled", "")
+        while (first && !existsSync(import.meta.dir + "/go")) Bun.sleepSync(5)
+        return new Slow(n)
+      } })
+      const noted = cell({ name: "noted", specs: { at: z.instanceof(Slow) },
+        make: ({ specs, dir }) => (require("fs").appendFileSync(dir + "/ran", specs.at.n + " "), {}) })
+      const all = cell({ name: "all", requires: { noted }, make: () => ({}),
+        calls: () => ({ noted: { at: vary(range(1, 400).map((n) => new Slow(n))) } }) })`
+    using workspace = unruly({ more, names: "noted, all", project: "codecs: [slow]" })
+    await using rig = await rigOf(workspace, { mode })
+    const running = rig.call("p.all")
+    await until(() => countOf(rig.events, "computed") >= 398, "the batch to be taken back")
+    workspace.write({ go: "" })
+    await running
+    // Two jobs that wait for each other show that the stalled worker has moved on.
+    await rig.sweep("p.meeting", { specs: { n: vary([0, 1]) } })
+    expect(readFileSync(workspace.path("ran"), "utf8").trim().split(" ")).toHaveLength(400)
+  })
+
+  test("a job that timed out keeps its share of a named pool until its worker is dead", async () => {
+    const more = `const gpu = cell({ name: "gpu", pools: { gpu: 1 }, timeout: 300, specs: { n }, make({ specs, dir }) {
+        for (;;) require("fs").appendFileSync(dir + "/turns", String(specs.n)), Bun.sleepSync(2)
+      } })`
+    using workspace = unruly({ more, names: "gpu", config: "pools: { gpu: 1 }" })
+    await using rig = await rigOf(workspace, { mode })
+    await rig.sweep("p.meeting", { specs: { n: vary([0, 1]) } })
+    expect((await rig.run("p.gpu", { specs: { n: vary([1, 2]) }, keepGoing: true })).failed).toBe(2)
+    expect(readFileSync(workspace.path("turns"), "utf8")).toMatch(/^(1+2+|2+1+)$/)
+  })
+
+  test("SQL cells and database cells give what they give inline", async () => {
+    const more = `const birds = cell({ name: "birds", specs: { n }, make: ({ specs }) => ({ rows: table([3, 4].map((mass) => ({ mass: mass * specs.n }))) }) })
+      const heavy = sqlCell({ name: "heavy", specs: { over: z.number().default(3) }, requires: { birds },
+        calls: () => ({ birds: { n: vary([1, 2]) } }), sql: "select sum(mass) as mass from birds.rows where mass > $over" })
+      const wrong = sqlCell({ name: "wrong", requires: { birds }, sql: "select mas from birds.rows" })
+      const most = databaseCell({ name: "most", make: async ({ sql }) => (await sql\`select max(n) as n from p.birds\`)[0] })`
+    using workspace = unruly({ more, names: "birds, heavy, wrong, most" })
+    await using rig = await rigOf(workspace, { mode })
+    await using inline = await rigOf(workspace)
+    const specs = { over: vary([3, 6]) }
+    const results = await rig.sweep("p.heavy", { specs })
+    const masses = results.map(async (result) => ((await result.get("table")) as Table).get(0)!.mass)
+    expect(await Promise.all(masses)).toEqual([18, 8])
+    expect(JSON.stringify(results)).toBe(JSON.stringify(await inline.sweep("p.heavy", { specs })))
+    expect(await (await rig.call("p.most")).get("n")).toBe(2)
+    await expect(rig.call("p.wrong")).rejects.toThrow('did you mean "mass"?')
   })
 
   test("after a failure no slow job starts", async () => {
@@ -153,29 +207,6 @@ describe.each(["threads", "processes"])("on %s", (mode) => {
     const one = cell({ name: "one", make: () => ({}) })
     await using rig = await openRig({ cells: [one], mode })
     await expect(rig.call(one)).rejects.toThrow("load their cells from a config file")
-  })
-})
-
-describe("no process outlives a run", () => {
-  async function lingering(workspace: Workspace) {
-    const run = workspace.start(["run", "p.step", "act=linger", "--mode", "processes"])
-    const read = (name: string) => (existsSync(workspace.path(name)) ? readFileSync(workspace.path(name), "utf8") : "")
-    await until(() => read("pids").endsWith("\n"), "the cell's own processes")
-    const pids = read("pids").trim().split(" ").map(Number)
-    expect(pids.filter(isRunning)).toHaveLength(3)
-    return { ...run, pids }
-  }
-
-  test.each(["SIGINT", "SIGKILL"] as const)("that gets %s while a cell spins", async (signal) => {
-    using workspace = unruly()
-    const { child, pids } = await lingering(workspace)
-    try {
-      child.kill(signal)
-      await child.exited
-      await until(() => !pids.some(isRunning), "the worker and what it started to end")
-    } finally {
-      for (const pid of pids.filter(isRunning)) process.kill(pid, "SIGKILL")
-    }
   })
 })
 

@@ -5,7 +5,7 @@ import { Workspace } from "./workspace.ts"
 
 const CELLS = `
 import { existsSync } from "node:fs"
-import { cell, defineConfig, dyn, project, range, vary } from "@further/framework"
+import { cell, codec, databaseCell, defineConfig, dyn, project, range, sqlCell, table, vary } from "@further/framework"
 import { execDocker } from "@further/framework/exec-docker"
 import { z } from "zod"
 
@@ -20,15 +20,11 @@ const ACTS = {
   stray: () => new Promise(() => setTimeout(() => { throw new Error("from a timer") })),
   throws() { throw new Error("on purpose") },
   spin() { for (;;) {} },
-  grow() { for (const kept = []; ; ) kept.push(Buffer.alloc(16 << 20, 1)) },
+  grow() { for (const kept = []; kept.length < 64; ) kept.push(Buffer.alloc(16 << 20, 1)) },
   block({ dir }) { while (!existsSync(dir + "/go")) Bun.sleepSync(5) },
   print() {
     console.log("by console")
     process.stdout.write("by stream\\n")
-  },
-  linger() {
-    Bun.spawn(["sh", "-c", "sleep 600 & echo $PPID $$ $! >pids; wait"])
-    for (;;) {}
   },
 }
 
@@ -48,6 +44,13 @@ const step = acting("step")
 const timed = acting("timed", { timeout: "1s" })
 const retried = acting("retried", { retries: { times: 1, delay: 1 } })
 
+// Instances 0 and 1 wait for each other, so both workers are then warm and idle.
+const meeting = cell({ name: "meeting", specs: { n }, async make({ specs, dir }) {
+  await Bun.write(dir + "/here" + specs.n, "")
+  while (!existsSync(dir + "/here" + (1 - specs.n))) await Bun.sleep(2)
+  return {}
+} })
+
 const caller = cell({
   name: "caller",
   requires: { step, retried },
@@ -58,7 +61,7 @@ const caller = cell({
 
 /** A project of cells that misbehave on request. `more` is code that defines the cells that `names` lists. */
 export function unruly({ more = "", names = "", project = "", config = "" } = {}): Workspace {
-  const definition = `project({ name: "p", cells: [step, timed, retried, caller, ${names}], ${project} })`
+  const definition = `project({ name: "p", cells: [step, timed, retried, meeting, caller, ${names}], ${project} })`
   return new Workspace({
     "further.config.ts": `${CELLS}${more}\nexport default defineConfig({ projects: [${definition}], ${config} })\n`,
   })

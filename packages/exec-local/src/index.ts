@@ -11,11 +11,11 @@ export function execLocal(): Plugin {
       inline: () => ({ sharesThread: true, run: performJob, close: async () => {} }),
       async threads(context) {
         const { WorkerPool, startThread } = await import("@further/worker")
-        return new WorkerPool(context, "worker threads", startThread)
+        return new WorkerPool(context, "worker threads", (listener) => startThread(listener, context.memory))
       },
       async processes(context) {
         const { WorkerPool, startProcess } = await import("@further/worker")
-        return new WorkerPool(context, "worker processes", startProcess)
+        return new WorkerPool(context, "worker processes", (listener) => startProcess(listener, context.memory))
       },
     },
   })

@@ -17,6 +17,11 @@ export interface Config {
   readonly mode?: string
   /** How many cells may run at once. By default the number of cores; inline, at least 4. */
   readonly jobs?: number
+  /**
+   * The most that a run and its worker threads and processes may use together: bytes, or text such as `"8g"`. By default,
+   * nearly all that the machine or container has free.
+   */
+  readonly memory?: number | string
   /** How much there is of each scarce thing that cells name under `pools`, such as `{ gpu: 1, api: 4 }`. */
   readonly pools?: Readonly<Record<string, number>>
   /** In `cluster-dag` and `prefect`, a static part of the graph with more nodes than this is a chapter. 20 by default; in `prefect`, 0. */
@@ -30,9 +35,8 @@ export interface Config {
 }
 
 const CONFIG_FILE = "further.config.ts"
-const FIELDS = "projects plugins storeDir mode jobs pools staticDagThreshold limits onCodeChange codecs trust".split(
-  " ",
-)
+const FIELDS =
+  "projects plugins storeDir mode jobs memory pools staticDagThreshold limits onCodeChange codecs trust".split(" ")
 
 /** Gives a config its type. */
 export function defineConfig(config: Config): Config {
@@ -51,6 +55,12 @@ export function checkConfig(config: Config): void {
   for (const [name, limit] of Object.entries(config.limits ?? {})) {
     if (!(limit > 0)) problems.push({ message: `limits.${name} must be a number above 0` })
   }
+  if (!((memoryOf(config) ?? 1) > 0)) {
+    problems.push({
+      message: `the config has the bad memory ${Bun.inspect(config.memory)}`,
+      hint: 'give bytes, or text such as "512m" or "8g"',
+    })
+  }
   if (!Array.isArray(config.projects)) {
     problems.push({
       message: "the config has no list of `projects`",
@@ -65,6 +75,13 @@ export function checkConfig(config: Config): void {
   }
   if (problems.length > 0) throw new FurtherError("definition", problems)
   for (const plugin of config.plugins ?? []) definePlugin(plugin)
+}
+
+/** The config's `memory` in bytes, or NaN when it is no size. */
+export function memoryOf({ memory }: Config): number | undefined {
+  if (memory === undefined || typeof memory === "number") return memory
+  const [, amount, unit] = /^(\d+(?:\.\d+)?) ?([kmgt]?)(?:i?b)?$/i.exec(`${memory}`) ?? []
+  return Number(amount) * 1024 ** (unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : 0)
 }
 
 /** The path of the given config file, or else of the nearest one from the working folder upward. */

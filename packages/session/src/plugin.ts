@@ -13,6 +13,8 @@ export interface PluginContext {
   readonly storeDir: string
   /** The config file, which workers load. Undefined when the projects were given in a program. */
   readonly configPath?: string | undefined
+  /** The config's `memory`, in bytes. */
+  readonly memory?: number | undefined
   /** True for `plan` and the like: the plugin must create and change nothing, and a store not yet made reads as empty. */
   readonly readOnly: boolean
 }

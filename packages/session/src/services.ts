@@ -3,7 +3,7 @@ import { join, resolve } from "node:path"
 import { DefinitionGraph, type InitSet, type ProjectNode } from "@further/graph/internal"
 import { FurtherError, suggest } from "@further/params/internal"
 import { CodeReader } from "./code.ts"
-import type { Config } from "./config.ts"
+import { type Config, memoryOf } from "./config.ts"
 import { Identities } from "./engine/identities.ts"
 import type { Listener } from "./events.ts"
 import { initsOf } from "./files/project-inits.ts"
@@ -148,7 +148,8 @@ export class Services {
   }
 
   private context(readOnly: boolean): PluginContext {
-    return { dir: this.folders.dir, storeDir: this.storeDir, configPath: this.configPath, readOnly }
+    const { folders, storeDir, configPath, config } = this
+    return { dir: folders.dir, storeDir, configPath, memory: memoryOf(config), readOnly }
   }
 
   private writable(): Promise<Store> {

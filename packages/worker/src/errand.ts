@@ -1,9 +1,12 @@
 import { join } from "node:path"
 import { sourceOfChunks, sourceOfFile } from "@further/memo/internal"
-import { decode, encode, FurtherError } from "@further/params/internal"
+import { decode, encode, FurtherError, readDuration } from "@further/params/internal"
 import type { Job, JobHost, Made } from "@further/session/internal"
 import { packError, unpackError } from "./errors.ts"
 import type { AboutJob, Ask, Done, Reply, Ticket } from "./messages.ts"
+
+/** A timer's delay is a 32-bit integer. */
+const LONGEST_TIMER = 2 ** 31 - 1
 
 type Answer = Pick<Reply, "value" | "bytes">
 
@@ -22,6 +25,9 @@ export class Errand {
   private readonly finish: (made: Made) => void
   private readonly opts: string
   private started = false
+  /** Whether this keeps the time of its `timeout`, since the host's clock cannot start twice. */
+  private timesItself = false
+  private timer: ReturnType<typeof setTimeout> | undefined
   /** A job that is run again gets the same answers, or the host would record each of its calls twice. */
   private readonly answers = new Map<string, Promise<Answer>[]>()
   private readonly repeats = new Map<string, number>()
@@ -41,6 +47,15 @@ export class Errand {
     return { id, job, opts: this.opts, jobs: this.host.jobs }
   }
 
+  /** The job will run again through no fault of its own, so its `timeout` starts afresh when it does. */
+  interrupted(): void {
+    if (!this.started || this.host.cell.timeout === undefined) return
+    this.stopClock()
+    this.host.returned(0)
+    if (!this.timesItself) this.made.then(this.stopClock, this.stopClock)
+    this.timesItself = true
+  }
+
   /** Acts on what the worker says. When it throws, `made` has failed and the worker should be told to cancel. */
   receive(message: AboutJob, line: Line): void {
     const { host } = this
@@ -48,7 +63,7 @@ export class Errand {
       if (message.type === "done") this.finish(madeOf(message))
       else if (message.type === "started") this.start()
       else if (message.type === "ask") void this.reply(message, line)
-      else if (message.type === "returned") host.returned(message.duration)
+      else if (message.type === "returned") this.returned(message.duration)
       else if (message.type === "log") host.log(message.message)
       else if (message.type === "progress") host.progress(message.done, message.total)
       else this.fail(unpackError(message.error))
@@ -62,12 +77,27 @@ export class Errand {
     try {
       if (!this.started) this.host.started()
       this.started = true
+      if (this.timesItself) this.startClock()
     } catch (thrown) {
       // The engine knows its reasons for stopping by their class, which would not survive the trip.
       this.fail(thrown)
       throw thrown
     }
   }
+
+  private returned(duration: number): void {
+    this.stopClock()
+    this.host.returned(duration)
+  }
+
+  private startClock(): void {
+    const limit = readDuration(this.host.cell.timeout!)
+    // Told of a duration past the limit, the host aborts its signal and throws.
+    const expire = () => Promise.try(() => this.returned(limit + 1)).catch(this.fail)
+    this.timer = setTimeout(expire, Math.min(limit, LONGEST_TIMER))
+  }
+
+  private readonly stopClock = (): void => clearTimeout(this.timer)
 
   private async reply(ask: Ask, line: Line): Promise<void> {
     let waited = false

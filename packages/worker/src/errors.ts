@@ -39,6 +39,7 @@ function dataOrNothing(value: unknown): string | undefined {
   }
 }
 
+/** Turns anything thrown into JSON, with its stack, plain fields and causes. */
 export function packError(thrown: unknown, depth = 0): PackedError {
   if (!(thrown instanceof Error)) return { class: "value", value: dataOrNothing(thrown) ?? encode(Bun.inspect(thrown)) }
   const fields = Object.entries(thrown).map(([name, value]) => [name, dataOrNothing(value)])
@@ -52,6 +53,7 @@ export function packError(thrown: unknown, depth = 0): PackedError {
   }
 }
 
+/** The error that `packError` was given, as an instance of the nearest class that both ends know. */
 export function unpackError(packed: PackedError): unknown {
   if ("value" in packed) return decode(packed.value)
   const fields = Object.fromEntries(Object.entries(packed.fields).map(([name, text]) => [name, decode(text)]))

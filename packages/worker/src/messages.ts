@@ -38,6 +38,7 @@ export interface Message {
   readonly bytes?: readonly Uint8Array[] | undefined
 }
 
+/** The caller's answer to a job's question. */
 export interface Reply extends Message {
   readonly type: "reply"
   readonly id: number
@@ -48,6 +49,7 @@ export interface Reply extends Message {
   readonly waited?: boolean
 }
 
+/** What a caller says to a worker. */
 export type ToWorker =
   | { readonly type: "hello"; readonly protocol: number; readonly setup: Setup }
   /** They run in order. A job by itself asks before it starts; those of a batch only say so. */
@@ -83,6 +85,7 @@ export type AboutJob =
   | Ask
   | Done
 
+/** What a worker says to its caller. */
 export type FromWorker =
   | { readonly type: "ready" }
   /** It could not load the config, or an error escaped every `make`. It is of no more use. */
@@ -93,3 +96,7 @@ export type FromWorker =
 
 /** After a job that took this many milliseconds, a worker declines the rest of its batch. */
 export const SLOW = 25
+/** It also declines a job that it could not announce within this long of taking up the one before. */
+export const OVERDUE = 2 * SLOW
+/** A batch that has stood still for this long is taken back. The worker will decline it, being well past `OVERDUE`. */
+export const STALLED = 2 * OVERDUE

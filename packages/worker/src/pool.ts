@@ -1,6 +1,7 @@
 import { FurtherError } from "@further/params/internal"
 import type { Executor, Job, JobHost, Made, PluginContext } from "@further/session/internal"
 import { Errand } from "./errand.ts"
+import { sharesFreed } from "./lingering-shares.ts"
 import { PooledWorker, type Spawner, type Supervisor } from "./pooled-worker.ts"
 
 /** A `make` quicker than this, in milliseconds, costs less than a message to and from a worker. */
@@ -28,9 +29,14 @@ export class WorkerPool implements Executor {
   /** How many jobs may compute at once, by the latest call's wish. */
   private jobs = 1
   private due = false
+  /** Jobs that ran when memory ran out. Each runs again by itself, which shows whether it was the cause. */
+  private readonly suspects = new Set<Errand>()
+  /** How many jobs were handed out since there was last no worker. */
+  private handed = 0
 
   private readonly supervisor: Supervisor = {
     requeue: (errands) => {
+      for (const errand of errands) errand.interrupted()
       this.queue = [...errands, ...this.queue]
       this.dropAborted()
       this.schedule()
@@ -45,6 +51,15 @@ export class WorkerPool implements Executor {
       for (const errand of this.queue.splice(0)) errand.fail(error)
       this.schedule()
     },
+    isToBlame: (errand) => (errand ? this.handed === 1 || this.suspects.has(errand) : this.handed === 0),
+    suspect: (errand) => {
+      const clear = () => {
+        this.suspects.delete(errand)
+        this.schedule()
+      }
+      this.suspects.add(errand)
+      errand.made.then(clear, clear)
+    },
   }
 
   constructor(
@@ -57,6 +72,8 @@ export class WorkerPool implements Executor {
 
   async run(job: Job, host: JobHost): Promise<Made> {
     const { signal } = host
+    const freed = sharesFreed(host.cell.pools)
+    if (freed) await freed
     signal.throwIfAborted()
     const errand = new Errand(job, host)
     // One listener serves all the jobs of a run.
@@ -103,20 +120,53 @@ export class WorkerPool implements Executor {
 
   private dispatch(): void {
     this.buryTheDead()
+    const wantsToRun = (errand: Errand) => !this.workers.some((worker) => worker.keepsWaiting(errand))
+    if (this.suspects.values().some(wantsToRun)) this.dispatchSuspect()
+    else this.dispatchAll()
+    for (const worker of this.workers) worker.hold(worker.load > 0 || this.queue.length > 0)
+  }
+
+  private dispatchAll(): void {
     const { workers, queue } = this
     const hasRoom = () => workers.filter(({ busy }) => busy).length < this.jobs
     // Work that has begun goes first, since it already holds memory.
     for (const worker of workers) if (hasRoom()) worker.resume()
-    const free = workers.filter(({ state, busy }) => state === "ready" && !busy).sort((a, b) => a.load - b.load)
-    for (const worker of free) if (queue.length > 0 && hasRoom()) worker.run(this.nextBatch())
+    for (const worker of this.free()) if (queue.length > 0 && hasRoom()) this.hand(worker, this.nextBatch())
 
     const starting = workers.filter(({ state }) => state === "starting").length
-    for (let wanted = queue.length - starting; wanted > 0 && workers.length < this.jobs; wanted--) {
-      const setup = { configPath: this.configPath, storeDir: this.context.storeDir }
-      const folders = { ...queue[0]!.host.folders }
-      workers.push(new PooledWorker(this.spawn, { ...setup, folders }, this.supervisor))
+    for (let wanted = queue.length - starting; wanted > 0 && workers.length < this.jobs; wanted--) this.startWorker()
+  }
+
+  /** Runs one job, when no other computes and the memory that earlier ones left behind is free. */
+  private dispatchSuspect(): void {
+    if (this.workers.some(({ busy }) => busy)) return
+    for (const worker of this.workers) if (worker.used && worker.load === 0) worker.close()
+    this.buryTheDead()
+    if (this.dying.size > 0) return
+    for (const worker of this.workers) {
+      worker.resume()
+      if (worker.busy) return
     }
-    for (const worker of workers) worker.hold(worker.load > 0 || queue.length > 0)
+    const at = this.queue.findIndex((errand) => this.suspects.has(errand))
+    if (at < 0) return
+    const [worker] = this.free()
+    if (worker) this.hand(worker, this.queue.splice(at, 1))
+    else if (this.workers.length === 0) this.startWorker()
+  }
+
+  private free(): PooledWorker[] {
+    return this.workers.filter(({ state, busy }) => state === "ready" && !busy).sort((a, b) => a.load - b.load)
+  }
+
+  private hand(worker: PooledWorker, errands: readonly Errand[]): void {
+    this.handed += errands.length
+    worker.run(errands)
+  }
+
+  private startWorker(): void {
+    const folders = { ...this.queue[0]!.host.folders }
+    const setup = { configPath: this.configPath, storeDir: this.context.storeDir, folders }
+    this.workers.push(new PooledWorker(this.spawn, setup, this.supervisor))
   }
 
   private nextBatch(): Errand[] {
@@ -131,8 +181,12 @@ export class WorkerPool implements Executor {
     for (const { killed } of this.workers) {
       if (!killed) continue
       this.dying.add(killed)
-      void killed.then(() => this.dying.delete(killed))
+      void killed.then(() => {
+        this.dying.delete(killed)
+        this.schedule()
+      })
     }
     this.workers = this.workers.filter(({ killed }) => !killed)
+    if (this.workers.length === 0) this.handed = 0
   }
 }

@@ -2,12 +2,12 @@ import { FurtherError, messageOf, type Problem } from "@further/params/internal"
 import { MakeFailed, usersFrames } from "@further/session/internal"
 import type { Errand, Line } from "./errand.ts"
 import { packError, unpackError } from "./errors.ts"
-import { type FromWorker, PROTOCOL, type Reply, type Setup, SLOW, type ToWorker } from "./messages.ts"
+import { linger, sharesFreed } from "./lingering-shares.ts"
+import { type FromWorker, PROTOCOL, type Reply, type Setup, STALLED, type ToWorker } from "./messages.ts"
+import type { Shortage } from "./warden/memory.ts"
 
 /** Milliseconds that a cancelled `make` has to clean up, before its worker is killed. */
 const GRACE = 500
-/** A batch that has stood still for this long is taken back. The worker will decline it, being well past `SLOW`. */
-const STALLED = 8 * SLOW
 
 /** A running worker, from the caller's side. */
 export interface Link {
@@ -22,9 +22,10 @@ export interface Link {
 export interface LinkListener {
   receive(message: FromWorker): void
   /** After its last message. A `FurtherError` is passed on as it is. */
-  ended(cause: Problem | FurtherError): void
+  ended(cause: Problem | FurtherError | Shortage): void
 }
 
+/** Starts one worker of a pool. */
 export type Spawner = (listener: LinkListener, setup: Setup) => Link
 
 /** What a worker tells its pool. */
@@ -35,6 +36,10 @@ export interface Supervisor {
   /** It may have room, or be gone. */
   changed(): void
   failedToStart(error: unknown): void
+  /** Whether memory that ran out can only have gone to this job, or without one, to starting workers. */
+  isToBlame(errand: Errand | undefined): boolean
+  /** Memory ran out while this job ran, so it must run again with no other beside it. */
+  suspect(errand: Errand): void
 }
 
 interface Held extends Line {
@@ -45,6 +50,8 @@ interface Held extends Line {
   /** The worker has said something about it, so it has had the thread. */
   begun: boolean
   killer?: ReturnType<typeof setTimeout>
+  /** Set when it has ended for the engine, but may still be using its shares of named pools. */
+  freeShares?: () => void
 }
 
 /** One worker of a pool. It computes one job at a time, and may hold others that wait for the caller. */
@@ -60,7 +67,7 @@ export class PooledWorker implements LinkListener {
   private readonly withheld: Reply[] = []
   /** The job that the worker last spoke of. */
   private latest: Held | undefined
-  private watch: ReturnType<typeof setInterval> | undefined
+  private watch: ReturnType<typeof setTimeout> | undefined
   private count = 0
 
   constructor(
@@ -78,6 +85,17 @@ export class PooledWorker implements LinkListener {
 
   get load(): number {
     return this.held.size
+  }
+
+  /** It has been given a job, and may hold memory from that. */
+  get used(): boolean {
+    return this.count > 0
+  }
+
+  /** Whether it holds this job, which waits for other jobs and has no answer yet. */
+  keepsWaiting(errand: Errand): boolean {
+    const held = this.held.values().find((one) => one.errand === errand)
+    return held !== undefined && held.waiting > this.withheld.filter(({ id }) => id === held.id).length
   }
 
   hold(held: boolean): void {
@@ -143,15 +161,28 @@ export class PooledWorker implements LinkListener {
     }
   }
 
-  ended(cause: Problem | FurtherError): void {
-    if (this.state !== "starting") this.lose(new MakeFailed(errorOf("cell", cause, "")))
+  ended(cause: Problem | FurtherError | Shortage): void {
+    if (this.state === "gone") return
+    if ("used" in cause) this.ranShort(cause)
+    else if (this.state !== "starting") this.lose(new MakeFailed(errorOf("cell", cause, "")))
     else this.broken(errorOf("service", cause, "a worker could not start: "))
   }
 
   /** Ends the worker, and fails all of its jobs. */
-  close(reason: unknown): void {
+  close(reason?: unknown): void {
     for (const { errand } of this.held.values()) errand.fail(reason)
     this.kill()
+  }
+
+  private ranShort(shortage: Shortage): void {
+    const held = this.suspect()
+    const computed = held?.begun && this.active.has(held)
+    if (this.state === "starting" ? this.pool.isToBlame(undefined) : computed && this.pool.isToBlame(held.errand)) {
+      this.ended(outOfMemory(shortage, this.state === "starting" ? "start fewer with --jobs" : "let it use less"))
+      return
+    }
+    if (held) this.pool.suspect(held.errand)
+    this.evacuate([...this.held.values()])
   }
 
   private broken(thrown: unknown): void {
@@ -178,8 +209,12 @@ export class PooledWorker implements LinkListener {
   /** Fails one job, and has the others run elsewhere. */
   private lose(error: unknown, blamed: Held | undefined = this.suspect()): void {
     if (this.state === "gone") return
+    if (blamed) this.keepShares(blamed)
     blamed?.errand.fail(error)
-    const others = [...this.held.values()].filter((held) => held !== blamed)
+    this.evacuate([...this.held.values()].filter((held) => held !== blamed))
+  }
+
+  private evacuate(others: readonly Held[]): void {
     for (const { errand, killer } of others) if (killer) errand.fail(errand.host.signal.reason)
     this.kill()
     this.pool.requeue(others.flatMap(({ errand, killer }) => (killer ? [] : errand)))
@@ -187,15 +222,24 @@ export class PooledWorker implements LinkListener {
 
   private kill(): void {
     this.state = "gone"
-    clearInterval(this.watch)
-    for (const { killer } of this.held.values()) clearTimeout(killer)
+    clearTimeout(this.watch)
+    this.killed ??= this.link.kill()
+    for (const { killer, freeShares } of this.held.values()) {
+      clearTimeout(killer)
+      if (freeShares) void this.killed.then(freeShares)
+    }
     this.held.clear()
     this.active.clear()
-    this.killed ??= this.link.kill()
+  }
+
+  private keepShares(held: Held): void {
+    const { pools } = held.errand.host.cell
+    if (pools && this.active.has(held)) held.freeShares ??= linger(pools)
   }
 
   private cancel(held: Held, reason: unknown): void {
     if (held.killer) return
+    this.keepShares(held)
     this.link.send({ type: "cancel", id: held.id, reason: packError(reason) })
     held.killer = setTimeout(() => {
       const [computing] = this.active
@@ -217,16 +261,22 @@ export class PooledWorker implements LinkListener {
       this.link.send(reply)
       return
     }
-    this.withheld.push(reply)
-    this.pool.changed()
+    const withhold = () => {
+      this.withheld.push(reply)
+      this.pool.changed()
+    }
+    const freed = sharesFreed(held.errand.host.cell.pools)
+    if (freed) void freed.then(withhold)
+    else withhold()
   }
 
   private drop(held: Held): void {
     clearTimeout(held.killer)
+    held.freeShares?.()
     this.held.delete(held.id)
     this.active.delete(held)
     if (this.busy) return
-    clearInterval(this.watch)
+    clearTimeout(this.watch)
     this.pool.changed()
   }
 
@@ -238,15 +288,32 @@ export class PooledWorker implements LinkListener {
   /** Jobs that are batched behind one that turns out slow should not wait for it. */
   private watchBatch(): void {
     let before: Held | undefined
+    let looks = 0
     const look = () => {
       const [first, ...behind] = this.active
-      if (behind.length > 0 && first === before && first === this.latest) this.takeBack(behind)
+      if (behind.length === 0) return
+      looks = first === this.latest && first === before ? looks + 1 : 0
       before = first === this.latest ? first : undefined
+      // By the first look after it began, the worker has said all that it will. By the second, that has been read.
+      if (looks === 2) this.takeBack(behind)
+      else this.watch = setTimeout(look, STALLED).unref()
     }
-    clearInterval(this.watch)
-    // Messages that came while this thread was busy are read before an immediate runs.
-    this.watch = setInterval(() => setImmediate(look), STALLED).unref()
+    clearTimeout(this.watch)
+    this.watch = setTimeout(look, STALLED).unref()
   }
+}
+
+function outOfMemory({ used, limit }: Shortage, advice: string): Problem {
+  const size = (bytes: number) => `${Math.round(bytes / 2 ** 20)} MiB`
+  return limit === undefined
+    ? {
+        message: `it ran out of memory: the run used ${size(used)}, and the machine or container had almost none left`,
+        hint: `${advice}, free some memory, or set a limit of your own with \`memory\` in the config`,
+      }
+    : {
+        message: `it ran out of memory: the run used ${size(used)}, and its limit is ${size(limit)}`,
+        hint: `${advice}, or raise \`memory\` in the config`,
+      }
 }
 
 function errorOf(kind: "cell" | "service", cause: Problem | FurtherError, prefix: string): FurtherError {

@@ -25,6 +25,8 @@ export class RemoteHost implements JobHost {
   readonly controller: AbortController = new AbortController()
   /** It has waited for other jobs, or is about to. */
   waited = false
+  /** It was announced too late, so its `make` was not called. */
+  overdue = false
   private readonly id: number
   private readonly open = new Map<number, PromiseWithResolvers<Reply>>()
   private asked = 0
@@ -40,6 +42,8 @@ export class RemoteHost implements JobHost {
     private readonly workplace: Workplace,
     /** Whether the caller must allow `make` to start, and is not just told. */
     private readonly asksFirst: boolean,
+    /** For a job of a batch: the time after which the caller may have given it to another worker. */
+    private readonly startBy = Number.POSITIVE_INFINITY,
   ) {
     this.id = ticket.id
     this.jobs = ticket.jobs
@@ -101,6 +105,9 @@ export class RemoteHost implements JobHost {
     this.signal.throwIfAborted()
     this.begun = true
     if (!this.asksFirst) this.workplace.send({ type: "started", id: this.id })
+    // Looking at the clock after sending leaves no gap: if it is not late now, the caller hears of it in time.
+    this.overdue = performance.now() > this.startBy
+    if (this.overdue) throw new Error("the job is overdue")
   }
 
   returned(duration: number): void {

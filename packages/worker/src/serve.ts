@@ -2,12 +2,13 @@ import type { Content } from "@further/memo/internal"
 import { decode, FurtherError } from "@further/params/internal"
 import { type Executor, type LoadedCell, loadCells, performJob } from "@further/session/internal"
 import { packError, unpackError } from "./errors.ts"
-import { type FromWorker, PROTOCOL, type Setup, SLOW, type Ticket, type ToWorker } from "./messages.ts"
+import { type FromWorker, OVERDUE, PROTOCOL, type Setup, SLOW, type Ticket, type ToWorker } from "./messages.ts"
 import { RemoteHost, type Workplace } from "./remote-host.ts"
 
 /** Finds a cell by its label, as `loadCells` gives it. */
 export type CellFinder = (label: string) => LoadedCell | undefined
 
+/** How a `JobServer` reaches its caller, and where it runs jobs and stores blobs. */
 export interface JobServerOptions {
   /** Must have let go of the messages when it returns, since a `make` may then block the thread. */
   send(messages: readonly FromWorker[]): void
@@ -56,34 +57,37 @@ export class JobServer {
   }
 
   private async run(tickets: readonly Ticket[]): Promise<void> {
+    let startBy: number | undefined
     for (const [index, ticket] of tickets.entries()) {
       const start = performance.now()
-      const last = await this.perform(ticket, tickets.length === 1)
-      if (!last && performance.now() - start < SLOW) continue
-      if (index + 1 < tickets.length)
-        this.outbox.push({ type: "declined", ids: tickets.slice(index + 1).map(({ id }) => id) })
+      const outcome = await this.perform(ticket, tickets.length === 1, startBy)
+      startBy = start + OVERDUE
+      if (outcome === "done" && performance.now() - start < SLOW) continue
+      const rest = tickets.slice(outcome === "overdue" ? index : index + 1)
+      if (rest.length > 0) this.outbox.push({ type: "declined", ids: rest.map(({ id }) => id) })
       break
     }
     this.flush()
   }
 
-  /** Resolves to whether the batch should end here: the job waited for others, or failed and may stop the run. */
-  private async perform(ticket: Ticket, alone: boolean): Promise<boolean> {
+  /** A job is the `last` of its batch when it waited for others, or failed and may stop the run. */
+  private async perform(ticket: Ticket, alone: boolean, startBy?: number): Promise<"done" | "last" | "overdue"> {
     const { id, job } = ticket
     let host: RemoteHost | undefined
     try {
       const loaded = this.find(job)
-      host = new RemoteHost(ticket, loaded, this.workplace, alone && !this.options.perform)
+      host = new RemoteHost(ticket, loaded, this.workplace, alone && !this.options.perform, startBy)
       this.hosts.set(id, host)
       const opts = decode(ticket.opts, loaded) as Record<string, unknown>
       const { stored, reusable, duration } = await (this.options.perform ?? performJob)({ ...job, opts }, host)
       const { recorded, blobs, small } = stored!
       const [hashes, bytes] = small ? [[...small.keys()], [...small.values()]] : []
       this.outbox.push({ type: "done", id, recorded, blobs, small: hashes, bytes, reusable, duration })
-      return host.waited
+      return host.waited ? "last" : "done"
     } catch (thrown) {
+      if (host?.overdue) return "overdue"
       this.outbox.push({ type: "failed", id, error: packError(thrown) })
-      return true
+      return "last"
     } finally {
       host?.end()
       this.hosts.delete(id)

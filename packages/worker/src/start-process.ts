@@ -4,6 +4,7 @@ import { join } from "node:path"
 import { encodeFrame, frameReader } from "./frames.ts"
 import type { FromWorker } from "./messages.ts"
 import type { Link, LinkListener } from "./pooled-worker.ts"
+import { entrust, newMark } from "./warden/ward.ts"
 
 /** The script of a worker process. It reads frames from descriptor 3, and writes frames to descriptor 4. */
 export const PROCESS_MAIN: string = join(import.meta.dir, "process-main.ts")
@@ -17,12 +18,16 @@ const WITH_SENTRY = '(read -r _ <&5; kill -s KILL 0) 3<&- 4>&- >/dev/null 2>&1 &
 /** How long to wait, in milliseconds, for a dead worker's last messages when something else keeps its pipe open. */
 const LAST_WORDS = 1000
 
-/** Starts a worker in a process of its own. */
-export function startProcess(listener: LinkListener): Link {
+/** Starts a worker in a process of its own, to be ended if the run uses more than `limit` bytes. */
+export function startProcess(listener: LinkListener, limit?: number): Link {
   // In a group of its own, Ctrl-C reaches it only as a cancellation, and what it starts can be ended with it.
   const worker = [process.execPath, "--no-orphans", "--no-env-file", PROCESS_MAIN]
   const [program, ...args] = process.platform === "win32" ? worker : ["/bin/sh", "-c", WITH_SENTRY, "sh", ...worker]
-  const child = spawn(program!, args, { stdio: ["ignore", 2, 2, "pipe", "pipe", "pipe"], detached: true })
+  const mark = newMark()
+  const env = { ...process.env, [mark]: "1" }
+  const child = spawn(program!, args, { stdio: ["ignore", 2, 2, "pipe", "pipe", "pipe"], detached: true, env })
+  const ward = child.pid === undefined ? undefined : entrust({ mark, limit, pid: child.pid })
+  ward?.hold(false)
   const pipes = child.stdio.slice(3) as [Socket, Socket, Socket]
   const [input, output] = pipes
   const gone = Promise.withResolvers<void>()
@@ -49,11 +54,14 @@ export function startProcess(listener: LinkListener): Link {
   child.on("exit", async (code, signal) => {
     killGroup()
     exited = true
+    ward?.end()
+    const shortage = (await ward?.ended)?.shortage
     await Promise.race([drained, new Promise((resolve) => setTimeout(resolve, LAST_WORDS).unref())])
     for (const pipe of pipes) pipe.destroy()
-    listener.ended(causeOf(code, signal))
+    listener.ended(shortage ?? causeOf(code, signal))
     gone.resolve()
   })
+  void ward?.ended.then(({ shortage }) => shortage && killGroup())
   return {
     send: (message) => void input.write(encodeFrame([message])),
     hold,

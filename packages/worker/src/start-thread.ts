@@ -1,43 +1,36 @@
-import { join } from "node:path"
+import { receiveMessageOnPort } from "node:worker_threads"
 import type { FromWorker } from "./messages.ts"
 import type { Link, LinkListener } from "./pooled-worker.ts"
+import { entrust, newMark } from "./warden/ward.ts"
 
-/** A thread that is inside a system call cannot be ended, and is left behind after this many milliseconds. */
-const PATIENCE = 1000
-
-/** Starts a worker on a thread of this process. */
-export function startThread(listener: LinkListener): Link {
+/** Starts a worker on a thread of this process, to be ended if the run uses more than `limit` bytes. */
+export function startThread(listener: LinkListener, limit?: number): Link {
+  const { port1: port, port2 } = new MessageChannel()
   // Without `env`, it would see the variables as they were when the process started.
-  const thread = new Worker(join(import.meta.dir, "thread-main.ts"), {
-    env: { ...process.env } as Record<string, string>,
-  }) as Worker & { ref(): void; unref(): void }
-  const closed = Promise.withResolvers<void>()
-  let crash: string | undefined
-  thread.addEventListener("message", ({ data }) => {
-    for (const message of data as FromWorker[]) listener.receive(message)
-  })
-  thread.addEventListener("error", ({ message }) => {
-    crash = message
-  })
-  thread.addEventListener("close", (event) => {
-    closed.resolve()
-    listener.ended(
-      crash === undefined
-        ? {
-            message: `its worker thread exited with code ${(event as CloseEvent).code}`,
-            hint: "return or throw instead of calling process.exit",
-          }
-        : { message: `an error was thrown where no make awaits it:\n${crash.trimEnd()}` },
-    )
+  const ward = entrust({ mark: newMark(), limit, port: port2, env: { ...process.env } as Record<string, string> })
+  const receive = (messages: readonly FromWorker[]) => {
+    for (const message of messages) listener.receive(message)
+  }
+  port.onmessage = ({ data }) => receive(data)
+  port.unref()
+  const gone = ward.ended.then(({ code, crash, shortage }) => {
+    for (let last = receiveMessageOnPort(port); last; last = receiveMessageOnPort(port)) receive(last.message)
+    port.close()
+    if (shortage) listener.ended(shortage)
+    else if (crash !== undefined)
+      listener.ended({ message: `an error was thrown where no make awaits it:\n${crash.trimEnd()}` })
+    else
+      listener.ended({
+        message: `its worker thread exited with code ${code}`,
+        hint: "return or throw instead of calling process.exit",
+      })
   })
   return {
-    send: (message) => thread.postMessage(message),
-    hold: (held) => (held ? thread.ref() : thread.unref()),
+    send: (message) => port.postMessage(message),
+    hold: ward.hold,
     kill() {
-      thread.terminate()
-      thread.unref()
-      const timer = setTimeout(closed.resolve, PATIENCE)
-      return closed.promise.finally(() => clearTimeout(timer))
+      ward.end()
+      return gone
     },
   }
 }
