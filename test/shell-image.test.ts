@@ -11,7 +11,7 @@ import { until, Workspace } from "./support/workspace.ts"
 needs(["docker"], "an image that holds no Bun", ({ docker: socket }) => {
   const engine = new Docker({ socketPath: socket, host: undefined, protocol: "http" })
   const name = `further-shell-test-${crypto.randomUUID()}`
-  const image = { name, socket }
+  const image = { name, socketPath: socket }
   const ids: string[] = []
 
   async function importImage(edition: string) {

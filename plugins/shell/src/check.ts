@@ -3,7 +3,7 @@ import { FurtherError, isSchema, type Problem, suggest } from "@further/params"
 import { type CommandOptions, pathOf } from "./options.ts"
 
 const VARIABLE = /^[A-Za-z_]\w*$/
-const IMAGE_OPTIONS = ["name", "socket", "memory", "cpus", "gpus", "network"]
+const IMAGE_OPTIONS = ["name", "socketPath", "memory", "cpus", "gpus", "network"]
 const UNITS = "bkmgt"
 
 export const STAY_INSIDE = "give a relative path without .."
@@ -68,7 +68,7 @@ export function checkOptions(options: CommandOptions & { readonly name: string }
   expect(new Set(names).size === names.length, "names a variable twice in `env` and `secrets`", "keep one")
 
   if (typeof image === "object") {
-    for (const option of Object.keys(image))
+    for (const option of Object.keys(image).filter((given) => given !== "socket"))
       expect(IMAGE_OPTIONS.includes(option), `has no image.${option}`, suggest(option, IMAGE_OPTIONS, "The options"))
     expect(typeof image.name === "string", "has an `image` without a `name`", 'write { name: "gcc:14" }')
     expect(bytesOf(image.memory ?? 1) > 0, "has a bad image.memory", 'give bytes, or text such as "512m"')

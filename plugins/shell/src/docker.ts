@@ -113,7 +113,7 @@ function settingsOf({ root, env, wrapper }: Launch, image: Image, id: string): o
   }
 }
 
-function engineOf({ socket }: Image): Engine {
+function engineOf({ socket, socketPath = socket }: Image): Engine {
   let Docker: new (options?: object) => Engine
   try {
     Docker = require("dockerode")
@@ -122,7 +122,7 @@ function engineOf({ socket }: Image): Engine {
     throw new FurtherError("definition", problem, { cause })
   }
   // A host that DOCKER_HOST names would otherwise win over the socket.
-  return new Docker(socket === undefined ? undefined : { socketPath: socket, host: undefined, protocol: "http" })
+  return new Docker(socketPath === undefined ? undefined : { socketPath, host: undefined, protocol: "http" })
 }
 
 function engineFailure(cause: unknown): FurtherError {
@@ -130,7 +130,7 @@ function engineFailure(cause: unknown): FurtherError {
     ? { message: `the Docker engine refused: ${messageOf(cause)}`, hint: "the image needs /bin/sh, and a local engine" }
     : {
         message: `cannot reach the Docker engine: ${messageOf(cause)}`,
-        hint: "start it, or say where it is with DOCKER_HOST or image.socket",
+        hint: "start it, or say where it is with DOCKER_HOST or image.socketPath",
       }
   return new FurtherError("service", problem, { cause })
 }

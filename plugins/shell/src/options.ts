@@ -54,6 +54,8 @@ export type MadeOf<Declared> = { [Name in keyof Declared]: Contributed<Declared[
 export interface Image extends Omit<Container, "image"> {
   readonly name: string
   /** The path of the engine's socket. By default `DOCKER_HOST` says, or else Docker's usual place. */
+  readonly socketPath?: string
+  /** @deprecated Write `socketPath`. */
   readonly socket?: string
 }
 
