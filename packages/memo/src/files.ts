@@ -16,6 +16,18 @@ export interface Manifest {
 /** How many small members of a folder wait in memory before they go to the catalog. */
 const SMALL_MEMBERS_AT_ONCE = 2000
 
+/** The files and folders that were handed to consumers, so that one which is contributed again is told from data. */
+const handedOut = new WeakSet<object>()
+
+function handOut<Handle extends object>(handle: Handle): Handle {
+  handedOut.add(handle)
+  return handle
+}
+
+export function isHandedOut(value: unknown): value is StoredFile | StoredFolder {
+  return handedOut.has(value as object)
+}
+
 const executable = (stats: Stats) => (stats.mode & 0o100 ? { executable: true as const } : {})
 
 function expectOnDisk(path: string, kind: "file" | "folder", what: string): Stats {
@@ -69,6 +81,20 @@ export async function storeFolder(
   return { type: "folder", ...(await content.write([Buffer.from(JSON.stringify(manifest))], small)) }
 }
 
+/** Its bytes are stored anew, since they may have come from another store, or `make` may have edited its copy. */
+export async function storeAgain(
+  content: Content,
+  handle: StoredFile | StoredFolder,
+  small: SmallBlobs,
+  scratch: Scratch,
+  what: string,
+): Promise<BlobRef> {
+  if ("path" in handle) return storeFile(content, handle.path, small, scratch, what)
+  const copy = scratch.folder()
+  await handle.saveTo(copy)
+  return storeFolder(content, copy, small, scratch, what)
+}
+
 /** Links are followed, since the store keeps content and a link's target may be gone tomorrow. */
 function walk(folder: string, prefix: string, above: string[], members: Map<string, string>, empty: string[]): void {
   const real = realpathSync(folder)
@@ -101,7 +127,7 @@ export type Fetch = (address: Address, path: string) => Promise<void>
 
 export function fileAt(path: string): StoredFile {
   const handle = Bun.file(path)
-  return {
+  return handOut<StoredFile>({
     path,
     size: handle.size,
     text: () => handle.text(),
@@ -112,7 +138,7 @@ export function fileAt(path: string): StoredFile {
       mkdirSync(dirname(target), { recursive: true })
       copyFileSync(path, target)
     },
-  }
+  })
 }
 
 export async function fetchFile(
@@ -127,7 +153,7 @@ export async function fetchFile(
 
 export function folderOf(manifest: Manifest, fetch: Fetch, scratch: Scratch): StoredFolder {
   const members = new Map(manifest.files.map((member) => [member.path, member]))
-  return {
+  return handOut<StoredFolder>({
     names: [...members.keys()],
     async file(name) {
       const member = members.get(name)
@@ -139,5 +165,5 @@ export function folderOf(manifest: Manifest, fetch: Fetch, scratch: Scratch): St
       for (const folder of ["", ...manifest.folders]) mkdirSync(join(target, folder), { recursive: true })
       for (const member of manifest.files) await fetchFile(fetch, member, join(target, member.path))
     },
-  }
+  })
 }

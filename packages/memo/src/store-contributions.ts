@@ -2,7 +2,7 @@ import { asWrapped, type Contributions } from "@further/cell/internal"
 import { type Codecs, encode, FurtherError } from "@further/params/internal"
 import type { Content, SmallBlobs } from "./content.ts"
 import { encodeData } from "./data.ts"
-import { storeFile, storeFolder } from "./files.ts"
+import { isHandedOut, storeAgain, storeFile, storeFolder } from "./files.ts"
 import type { BlobRef } from "./rows.ts"
 import type { Scratch } from "./scratch.ts"
 import { encodeTable, isTable } from "./table/index.ts"
@@ -68,7 +68,26 @@ async function storeBlob(
   const wrapped = asWrapped(value)
   if (wrapped?.kind === "file") return storeFile(content, wrapped.content, small, scratch, what)
   if (wrapped?.kind === "folder") return storeFolder(content, wrapped.content, small, scratch, what)
+  if (isHandedOut(value)) return storeAgain(content, value, small, scratch, what)
   if (isTable(value)) return { type: "table", ...(await content.write(encodeTable(value), small)) }
-  const { chunks, used } = encodeData(value, codecs, what)
+  const { chunks, used } = encodeExplaining(value, codecs, what)
   return { type: "data", ...(await content.write(chunks, small)), ...(used.length > 0 && { codecs: used }) }
+}
+
+/** The encoder sees only the methods of a stored file that lies within other data. */
+function encodeExplaining(value: unknown, codecs: Codecs, what: string): ReturnType<typeof encodeData> {
+  try {
+    return encodeData(value, codecs, what)
+  } catch (thrown) {
+    const parts = new Set([value])
+    for (const part of parts) {
+      if (isHandedOut(part)) {
+        const hint = "make it a contribution of its own, or gather files with folder({ name: stored.path })"
+        throw new FurtherError("usage", { message: `${what} holds a stored file or folder within other data`, hint })
+      }
+      if (Array.isArray(part) || part?.constructor === Object)
+        for (const inner of Object.values(part)) if (typeof inner === "object") parts.add(inner)
+    }
+    throw thrown
+  }
 }
