@@ -4,6 +4,7 @@ import { AbstractGraph, checkPlacement, DEFAULT_LIMITS, InstanceTree, type Limit
 import { encode, FurtherError, validate } from "@further/params/internal"
 import { type CallOptions, checkOptions, mergeOptions, requestOf } from "./call-options.ts"
 import { type Call, Decisions } from "./engine/run.ts"
+import { gitHead } from "./files/git-head.ts"
 import { checkLockTarget, readLockFile } from "./files/lock-file.ts"
 import type { Services } from "./services.ts"
 
@@ -50,7 +51,12 @@ export async function prepareCall(
     mode,
     jobs,
     keepGoing: (options.keepGoing ?? graph.frameworkOpt("keepGoing")) === true,
-    settings: settingsOf(graph, { init: request.inits, freshness: options.freshness, increments: options.increments }),
+    settings: settingsOf(graph, {
+      init: request.inits,
+      freshness: options.freshness,
+      increments: options.increments,
+      commit: gitHead(folders.dir),
+    }),
     signal: options.signal,
     signalOf: options.signalOf,
     listeners: () => [...services.listeners, ...(onEvent ? [onEvent] : [])],
@@ -77,7 +83,7 @@ function forcedCells(force: CallOptions["force"], { definition, topology }: Abst
 const LISTED = 100
 
 /** Values are recorded as their schemas read them, since a schema may strip a secret. Null for one that is refused. */
-function settingsOf(graph: AbstractGraph, instructions: Record<string, unknown>): string {
+function settingsOf(graph: AbstractGraph, others: Record<string, unknown>): string {
   const { codecs } = graph.environment
   const specs = graph.specsGiven().map(({ name, schema, value, values }) => {
     const read = (given: unknown): unknown => {
@@ -86,5 +92,5 @@ function settingsOf(graph: AbstractGraph, instructions: Record<string, unknown>)
     }
     return [name, values ? { vary: values.slice(0, LISTED).map(read), count: values.length } : read(value)]
   })
-  return JSON.stringify({ specs: Object.fromEntries(specs), ...instructions })
+  return JSON.stringify({ specs: Object.fromEntries(specs), ...others })
 }

@@ -60,21 +60,30 @@ function settingsOf({ settings }: RunRow): string {
   return [...values, ...init.map((label) => `--init ${label}`)].join(" ")
 }
 
+const commitOf = ({ settings }: RunRow) => `${JSON.parse(settings).commit ?? ""}`
+
 const took = ({ startedAt, endedAt }: RunRow) => (endedAt === null ? "" : formatDuration(endedAt - startedAt))
 
 async function list(catalog: Catalog, limit: number, json: boolean | undefined): Promise<void> {
   const runs = (await catalog.read("runs", {}, limit)).reverse()
   if (json) return printJson(runs.map(jsonOf))
   if (runs.length === 0) return out.line("No runs yet. Start one with `bun further run <cell>`.")
+  const inGit = runs.some(commitOf)
   const rows = runs.map((run) => [
     run.id.slice(0, 8),
     formatTime(run.startedAt),
     run.status,
     ...[run.computed, run.cached, run.failed].map(formatCount),
     took(run),
+    ...(inGit ? [commitOf(run).slice(0, 8)] : []),
     `${run.cell} ${settingsOf(run)}`,
   ])
-  out.line(formatTable(["run", "started", "status", "computed", "cached", "failed", "took", "call"], rows))
+  out.line(
+    formatTable(
+      ["run", "started", "status", "computed", "cached", "failed", "took", ...(inGit ? ["commit"] : []), "call"],
+      rows,
+    ),
+  )
 }
 
 async function find(catalog: Catalog, wanted: string): Promise<RunRow> {
@@ -110,6 +119,7 @@ async function show(catalog: Catalog, run: RunRow, json: boolean | undefined): P
     ["started", formatTime(run.startedAt)],
     ["took", took(run)],
     ["seed", run.seed],
+    ...(commitOf(run) ? [["commit", commitOf(run)]] : []),
   ]
   out.line(formatTable(undefined, facts))
   if (failures.length > 0) out.line(`\n${out.paint("bold", "Failures")}`)

@@ -1,4 +1,4 @@
-import { type BlobRef, blobsOf, type Catalog, edgesOf, type LogicKey } from "@further/memo/internal"
+import { type BlobRef, blobsOf, type Catalog, edgesOf, type LogicKey, type RunRow } from "@further/memo/internal"
 import { closureOf, nameOf, type ResultName } from "../rows.ts"
 
 /** One stored result in a lineage, with all that it was made from. */
@@ -18,6 +18,8 @@ export interface Ancestor extends ResultName {
   /** The id of the run that made it, and the reason that the run gave. */
   readonly run: string
   readonly reason: string
+  /** The git commit that was checked out during that run. Null when there was none, or the run is another store's. */
+  readonly commit: string | null
   /** Milliseconds since 1970. */
   readonly createdAt: number
   /** Milliseconds. */
@@ -25,10 +27,17 @@ export interface Ancestor extends ResultName {
   readonly pinned: boolean
 }
 
+function commitOf({ settings }: RunRow): string | null {
+  const commit: unknown = JSON.parse(settings)?.commit
+  return typeof commit === "string" ? commit : null
+}
+
 /** These results and all beneath them, each once, the nearest first. */
 export async function lineageOf(catalog: Catalog, tops: readonly LogicKey[]): Promise<Ancestor[]> {
   const [{ rows }, pins] = await Promise.all([closureOf(catalog, tops), catalog.read("pins")])
   const pinned = new Set(pins.map(({ key }) => key))
+  const runs = await catalog.read("runs", { id: [...new Set(Array.from(rows.values(), ({ run }) => run))] })
+  const commits = new Map(runs.map((run) => [run.id, commitOf(run)]))
   return Array.from(rows.values(), (row) => {
     const { version, code, release, increment, run, reason, createdAt, duration } = row
     return {
@@ -37,7 +46,7 @@ export async function lineageOf(catalog: Catalog, tops: readonly LogicKey[]): Pr
       recorded: JSON.parse(row.recorded ?? "null"),
       blobs: blobsOf(row),
       edges: edgesOf(row),
-      ...{ run, reason, createdAt, duration, pinned: pinned.has(row.key) },
+      ...{ run, reason, commit: commits.get(run) ?? null, createdAt, duration, pinned: pinned.has(row.key) },
     }
   })
 }
