@@ -2,6 +2,7 @@ export { type ExportOptions, type ExportReport, exportBundle, exportStore } from
 export { type ImportOptions, type ImportReport, importBundle } from "./bundle/import.ts"
 export { type GcOptions, type GcReport, gc } from "./gc/gc.ts"
 export { listPins, type Pin, type PinOptions, pin, unpin } from "./pins.ts"
+export { resultOf } from "./result-of.ts"
 export type { ResultName } from "./rows.ts"
 export type { Recomputed } from "./verify/recompute.ts"
 export { type Damage, type VerifyOptions, type VerifyReport, verify } from "./verify/verify.ts"

@@ -1,5 +1,5 @@
 import type { Session } from "@further/session/internal"
-import { exportBundle, exportStore } from "@further/upkeep"
+import { exportBundle, exportStore } from "@further/upkeep/internal"
 import { CALL_FLAGS, callOf } from "../call-flags.ts"
 import { defineCommand, type FlagValues, JSON_FLAG, usageError } from "../command.ts"
 import { formatBytes } from "../format.ts"

@@ -1,4 +1,4 @@
-import { type GcReport, gc } from "@further/upkeep"
+import { type GcReport, gc } from "@further/upkeep/internal"
 import { defineCommand, JSON_FLAG } from "../command.ts"
 import { formatBytes, formatCount, formatTable } from "../format.ts"
 import { indent, out, printJson } from "../output.ts"

@@ -1,4 +1,4 @@
-import { type ImportReport, importBundle } from "@further/upkeep"
+import { type ImportReport, importBundle } from "@further/upkeep/internal"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
 import { formatBytes, formatCount } from "../format.ts"
 import { err, out, printable, printJson } from "../output.ts"

@@ -1,4 +1,4 @@
-import { listPins, type Pin, pin, unpin } from "@further/upkeep"
+import { listPins, type Pin, pin, unpin } from "@further/upkeep/internal"
 import { CALL_FLAGS, callOf } from "../call-flags.ts"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
 import { formatTable, formatTime } from "../format.ts"

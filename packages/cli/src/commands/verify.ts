@@ -1,4 +1,4 @@
-import { type Damage, type Recomputed, type VerifyReport, verify } from "@further/upkeep"
+import { type Damage, type Recomputed, type VerifyReport, verify } from "@further/upkeep/internal"
 import { defineCommand, JSON_FLAG, usageError } from "../command.ts"
 import { formatBytes, formatCount, formatTable } from "../format.ts"
 import { err, indent, out, printable, printJson } from "../output.ts"

@@ -1,4 +1,4 @@
-import { type Ancestor, type Explanation, why } from "@further/upkeep"
+import { type Ancestor, type Explanation, why } from "@further/upkeep/internal"
 import { CALL_FLAGS, callOf, NAMES_HELP } from "../call-flags.ts"
 import { defineCommand, JSON_FLAG } from "../command.ts"
 import { formatCount, formatTime } from "../format.ts"
@@ -97,13 +97,14 @@ function lineageLines(tops: readonly string[], lineage: ReadonlyMap<string, Ance
   return lines
 }
 
-function factsOf({ key, version, code, libraries, release, increment, createdAt, pinned }: Ancestor): string {
+function factsOf({ key, version, code, libraries, release, increment, commit, createdAt, pinned }: Ancestor): string {
   return [
     short(key),
     version === null ? `code ${code?.slice(0, 8)}` : `version ${version}`,
     ...Object.entries(libraries).map(([name, installed]) => `${name}@${installed}`),
     release !== null && `release ${release}`,
     increment !== null && `increment ${increment}`,
+    commit !== null && `commit ${commit.slice(0, 8)}`,
     formatTime(createdAt),
     pinned && "pinned",
   ]

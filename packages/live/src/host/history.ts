@@ -35,7 +35,7 @@ function valuesOf(row: ResultRow) {
 export async function resultDetail(session: Session, key: string): Promise<ResultDetail | undefined> {
   const row = await storedRow(session, key)
   if (!row) return undefined
-  const { results, lineage } = await (await import("@further/upkeep")).why(session, key)
+  const { results, lineage } = await (await import("@further/upkeep/internal")).why(session, key)
   const logs = await session.read(({ catalog }) =>
     catalog.read("logs", { run: [row.run], cell: [row.cell], specs: [row.specs] }, MOST_LINES),
   )

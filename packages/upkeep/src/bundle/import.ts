@@ -76,6 +76,13 @@ export async function importBundle(session: Session, file: string, options: Impo
   }
 }
 
+/** Checks a bundle, and writes it to a new store that nothing else is using. */
+export async function unpackBundle(path: string, store: Store, scratch: string): Promise<void> {
+  const bundle = await checkBundle(path)
+  await putBlobs(path, store, scratch)
+  await commitRows(bundle, store, new Set(), undefined)
+}
+
 /** Imports take turns, so they share one folder, and each clears what a killed one left. */
 async function putBlobs(path: string, { catalog, blobs }: Store, scratch: string): Promise<void> {
   const smallBlobs: SmallBlobs = new Map()
