@@ -1,15 +1,8 @@
 import type { BlobStore } from "@further/memo/internal"
 import { FurtherError } from "@further/params/internal"
 import type { Plugin } from "@further/session/internal"
-import {
-  blobName,
-  Retrier,
-  type RetryOptions,
-  refuseWrite,
-  resumable,
-  streamOf,
-  type Trouble,
-} from "@further/store-kit/internal"
+import { blobName, Retrier, type RetryOptions, refuseWrite, resumable, streamOf } from "@further/store-kit/internal"
+import { BadStatus, diagnose, webAddress } from "./web.ts"
 
 /** What `httpBlobs` takes. */
 export interface HttpBlobsOptions extends RetryOptions {
@@ -19,19 +12,9 @@ export interface HttpBlobsOptions extends RetryOptions {
   readonly headers?: Readonly<Record<string, string>> | undefined
 }
 
-class BadStatus extends Error {
-  constructor(readonly status: number) {
-    super(`HTTP ${status}`)
-  }
-}
-
 /** Blobs from a plain web folder, only for reading. It belongs in `upstream([…])`. */
 export function httpBlobs({ url, headers, retryFor }: HttpBlobsOptions): Plugin {
-  const base = URL.parse(url)
-  if (!base || !/^https?:$/.test(base.protocol)) {
-    const hint = "write it as https://host/path"
-    throw new FurtherError("definition", { message: "the url of httpBlobs is not a web address", hint })
-  }
+  const base = webAddress(url, "httpBlobs")
   const name = `the web folder ${base.origin}${base.pathname}`
   const retrier = new Retrier(name, diagnose, { retryFor })
 
@@ -70,17 +53,4 @@ async function* skipping(bytes: number, chunks: AsyncIterable<Uint8Array>): Asyn
     if (chunk.byteLength > left) yield chunk.subarray(left)
     left = Math.max(0, left - chunk.byteLength)
   }
-}
-
-/** Of `fetch`'s errors only the code is shown, since their text may quote the address or a header. */
-function diagnose(thrown: unknown): Trouble | undefined {
-  const hint = "check its address and that it is up, then run again"
-  if (!(thrown instanceof BadStatus)) {
-    const { code, name } = thrown as { code?: unknown; name?: string }
-    return { what: `is not answering (${typeof code === "string" ? code : name})`, hint, passing: true }
-  }
-  const { status, message } = thrown
-  if (status === 404 || status === 410) return undefined
-  if (status === 401 || status === 403) return { what: `denied access (${message})`, hint: "check its `headers`" }
-  return { what: `is not answering (${message})`, hint, passing: status >= 500 || status === 408 || status === 429 }
 }

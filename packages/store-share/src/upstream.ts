@@ -9,6 +9,9 @@ export interface UpstreamOptions {
   readonly optional?: boolean | undefined
 }
 
+/** By the context in which an upstream's plugins open, which is always read-only: that of the session which asks them. */
+export const askedBy: WeakMap<PluginContext, PluginContext> = new WeakMap()
+
 const nothing = async () => []
 /** Stands in for the part of a store that an upstream does not have, as far as it is ever asked. */
 const EMPTY: Plugin = {
@@ -70,10 +73,7 @@ class Link {
   async ask<Answer>(question: (store: Store) => Promise<Answer>, otherwise: Answer): Promise<Answer> {
     if (this.givenUp) return otherwise
     try {
-      this.store ??= openStore(this.plugins, { ...this.context, readOnly: true }).catch((thrown: unknown) => {
-        this.store = undefined
-        throw thrown
-      })
+      this.store ??= this.open()
       return await question(await this.store)
     } catch (thrown) {
       if (!(this.optional && thrown instanceof FurtherError && thrown.kind === "service")) throw thrown
@@ -81,6 +81,15 @@ class Link {
       this.givenUp = true
       return otherwise
     }
+  }
+
+  private open(): Promise<Store> {
+    const context = { ...this.context, readOnly: true }
+    askedBy.set(context, this.context)
+    return openStore(this.plugins, context).catch((thrown: unknown) => {
+      this.store = undefined
+      throw thrown
+    })
   }
 
   async close(): Promise<void> {
