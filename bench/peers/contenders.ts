@@ -49,8 +49,29 @@ export interface Peer extends Contender {
 const peer = (name: string) => script(name, PYTHON, `python/with_${name.toLowerCase()}.py`)
 
 export const PEERS: readonly Peer[] = [
-  { ...peer("joblib"), distribution: "joblib", setUp: "" },
-  { ...peer("redun"), distribution: "redun", setUp: "" },
-  { ...peer("pipefunc"), distribution: "pipefunc", setUp: "" },
-  { ...peer("Hamilton"), distribution: "apache-hamilton", lacks: ["recursion"], setUp: "" },
+  {
+    ...peer("joblib"),
+    distribution: "joblib",
+    setUp:
+      "`Memory`, with results passed on as arguments and tables memory-mapped. Calling the steps from inside a cached function would hit sooner, but miss edits to them.",
+  },
+  {
+    ...peer("redun"),
+    distribution: "redun",
+    setUp:
+      'SQLite, a value store and one thread. With `check_valid="shallow"` a cached run is one lookup, so it would take about as long on a shape where it was not run as on the others.',
+  },
+  {
+    ...peer("pipefunc"),
+    distribution: "pipefunc",
+    setUp:
+      "The disk cache, under a serial `Pipeline` for the sweep, grid and tables, and under `memoize` for the rest.",
+  },
+  {
+    ...peer("Hamilton"),
+    distribution: "apache-hamilton",
+    lacks: ["recursion"],
+    setUp:
+      "`with_cache`, a `parameterize` node for each instance, and no extensions loaded. Its graphs cannot recurse.",
+  },
 ]

@@ -1,7 +1,6 @@
 // Runs the contenders on one shape, in turns, and checks their work.
 
-import { readdirSync, rmSync, statSync } from "node:fs"
-import { join } from "node:path"
+import { exec } from "../measure.ts"
 import { BenchProject } from "../project.ts"
 import type { Contender } from "./contenders.ts"
 import { type Shape, type ShapeName, STATES, type State, taskOf } from "./shapes.ts"
@@ -27,15 +26,8 @@ export interface Entry {
   cutOffIn?: State
 }
 
-function bytesIn(dir: string): number {
-  // Blocks, since a small file costs a whole one. One folder at a time, since this process must stay small.
-  let bytes = statSync(dir).blocks * 512
-  for (const entry of readdirSync(dir, { withFileTypes: true })) {
-    const path = join(dir, entry.name)
-    bytes += entry.isDirectory() ? bytesIn(path) : statSync(path).blocks * 512
-  }
-  return bytes
-}
+/** In whole blocks, as files cost. `du` counts them, since whatever this process grows to counts in a child's peak. */
+const bytesIn = (dir: string) => Number.parseInt(exec(["du", "-sk", dir]).stdout, 10) * 1024
 
 /** Whether another round fits. Rounds are granted in pairs, so that the median is one of the runs. */
 function goesOn({ runs, cutOffIn }: Entry, round: number, limits: Limits): boolean {
@@ -85,7 +77,7 @@ export function runHeat(name: ShapeName, shape: Shape, contenders: readonly Cont
         }
         entry.runs[state].push(run)
       }
-      rmSync(project.path(entry.contender.store), { recursive: true, force: true })
+      exec(["rm", "-rf", project.path(entry.contender.store)])
     }
   }
   return entries

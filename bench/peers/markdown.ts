@@ -1,12 +1,13 @@
 // Sets out the heats as Markdown tables.
 
 import { floor, further } from "./contenders.ts"
-import type { Entry, Run } from "./heat.ts"
+import type { Entry, Limits, Run } from "./heat.ts"
 import { type Shape, type ShapeName, STATES, type State } from "./shapes.ts"
 
 export interface Heat {
   readonly name: ShapeName
   readonly shape: Shape
+  readonly limits: Limits
   readonly entries: readonly Entry[]
 }
 
@@ -52,12 +53,12 @@ function ratioTexts({ name, entries }: Heat, state: State): string[] {
   ]
 }
 
-export function timeTable(heats: readonly Heat[], headings: readonly string[], limitSeconds: number): string {
+export function timeTable(heats: readonly Heat[], headings: readonly string[]): string {
   const rows = heats.flatMap((heat) =>
     STATES.map((state) => [
       state === "cold" ? `${heat.name} (${heat.shape.instances.toLocaleString("en")})` : "",
       state === "changed" ? `changed (${heat.shape.affected.toLocaleString("en")})` : state,
-      ...heat.entries.map((entry) => timeText(entry, heat.name, state, limitSeconds)),
+      ...heat.entries.map((entry) => timeText(entry, heat.name, state, heat.limits.runSeconds)),
       ...ratioTexts(heat, state),
     ]),
   )
