@@ -1,3 +1,5 @@
+import { BusyMap } from "@further/params/internal"
+
 /** One row of the `claims` table: leases that one run took together. It is never changed, only deleted. */
 export interface Claim {
   readonly serial: number
@@ -16,7 +18,7 @@ export interface Releasing {
  * instance. Every change is worked out first, and applied once the database has taken it.
  */
 export class Claims {
-  private readonly ours = new Map<string, Claim>()
+  private readonly ours = new BusyMap<string, Claim>()
   private serial = 0
 
   /** Sorts leases into those that another run of this catalog holds, and those that none of its runs does. */

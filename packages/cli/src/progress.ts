@@ -1,3 +1,4 @@
+import { BusyMap } from "@further/params/internal"
 import type { Failure, InstanceInfo, SessionEvent } from "@further/session/internal"
 import { formatCount, formatDuration } from "./format.ts"
 import { watchForBlocking } from "./interrupt.ts"
@@ -14,6 +15,7 @@ const PLAIN_UPDATE = 10_000
 const BAR = 20
 
 type Word = "computed" | "cached" | "waiting" | "retrying"
+type Due = { readonly word: Word; readonly cell: string; count: number; shown: number }
 const STYLES = { computed: "green", cached: "dim", waiting: "yellow", retrying: "yellow" } as const
 
 function formatFailure({ instance, path, message, stack, attempts }: Failure): string {
@@ -27,9 +29,9 @@ export class Progress {
   private queued = 0
   private finished = 0
   private failures = 0
-  private readonly running = new Map<number, { instance: InstanceInfo; fraction?: number }>()
+  private running = new BusyMap<number, { instance: InstanceInfo; fraction?: number }>()
   /** How many lines each cell has been due, by what they say. */
-  private readonly due = new Map<string, { word: Word; cell: string; count: number; shown: number }>()
+  private readonly due = new Map<string, Due[]>()
   private firstStart: number | undefined
   private lastUpdate = performance.now()
   private timer: ReturnType<typeof setInterval> | undefined
@@ -45,10 +47,9 @@ export class Progress {
         watchForBlocking()
         this.firstStart ??= performance.now()
         this.timer ??= setInterval(() => this.update(), REDRAW).unref()
-        this.running.set(event.instance.id, this.running.get(event.instance.id) ?? { instance: event.instance })
+        this.running.getOrInsert(event.instance.id, { instance: event.instance })
         // A cell may block the thread from here on, so the first of each kind is shown at once.
-        if (err.isTerminal && (this.due.get(`computed ${event.instance.cell}`)?.count ?? 0) < LINES_PER_CELL)
-          this.lastUpdate = 0
+        if (err.isTerminal && this.dueOf("computed", event.instance).count < LINES_PER_CELL) this.lastUpdate = 0
         break
       case "progress":
         this.running.set(event.instance.id, {
@@ -104,15 +105,16 @@ export class Progress {
   }
 
   private line(word: Word, instance: InstanceInfo, detail: () => string, always = false): void {
-    const due = this.due.getOrInsertComputed(`${word} ${instance.cell}`, () => ({
-      word,
-      cell: instance.cell,
-      count: 0,
-      shown: 0,
-    }))
+    const due = this.dueOf(word, instance)
     if (++due.count > LINES_PER_CELL && !always) return
     due.shown++
     this.print(word, instance.label, detail())
+  }
+
+  private dueOf(word: Word, { cell }: InstanceInfo): Due {
+    const all = this.due.get(cell) ?? this.due.getOrInsert(cell, [])
+    for (const due of all) if (due.word === word) return due
+    return all[all.push({ word, cell, count: 0, shown: 0 }) - 1]!
   }
 
   private print(word: Word, subject: string, detail: string): void {
@@ -127,7 +129,7 @@ export class Progress {
     if (this.quiet || this.firstStart === undefined || now - this.lastUpdate < (err.isTerminal ? REDRAW : PLAIN_UPDATE))
       return
     this.lastUpdate = now
-    const running = [...this.running.values()]
+    const running = this.running.values()
     const total = Math.max(this.queued, this.finished + running.length, 1)
     const done = running.reduce((sum, { fraction = 0 }) => sum + fraction, this.finished) / total
     const left =
@@ -155,7 +157,7 @@ export class Progress {
   }: SessionEvent & { type: "run-finished" }): void {
     clearInterval(this.timer)
     drawStatus("")
-    for (const { word, cell, count, shown } of this.due.values())
+    for (const { word, cell, count, shown } of [...this.due.values()].flat())
       if (count > shown) this.print(word, `${formatCount(count - shown)} more of ${cell}`, "")
     if (failed > FAILURES_IN_FULL)
       say(
@@ -165,7 +167,7 @@ export class Progress {
     const counts = `${formatCount(computed)} computed, ${formatCount(cached)} cached${failed > 0 ? `, ${formatCount(failed)} failed` : ""}`
     if (!this.quiet) say(err.paint("bold", `${counts} in ${formatDuration(duration)}`))
     this.due.clear()
-    this.running.clear()
+    this.running = new BusyMap()
     ;[this.queued, this.finished, this.failures, this.firstStart, this.timer] = [0, 0, 0, undefined, undefined]
   }
 }

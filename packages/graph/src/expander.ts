@@ -56,7 +56,7 @@ export class Expander {
     this.values = new ValueResolver(graph.environment, this.axes, this.problems)
     this.edges = new EdgeValues(graph, this.values)
     this.budget = new Budget(graph.environment.limits.instances)
-    this.table = new InstanceTable(this.axes, this.budget, graph.environment.codecs)
+    this.table = new InstanceTable(this.budget, graph.environment.codecs)
   }
 
   /** Starts anew from a late edge, even if the last expansion was cut short. */
@@ -159,19 +159,23 @@ export class Expander {
     }
   }
 
-  /** A leaf is done on the spot, as most instances of a large sweep are. */
+  /** One whose edges are known is done on the spot, as most instances of a large sweep are. */
   start(arrival: Arrival): Outcome | Work<Outcome> {
     const resolved = this.values.resolve(arrival)
     if (isAxis(resolved)) return resolved
-    if (arrival.node.cell.requires.size > 0) return this.expand(arrival, resolved)
-    return resolved.specs === undefined ? undefined : this.table.intern(arrival, resolved, NO_EDGES)
+    const { node } = arrival
+    const { requires, cell } = node.cell
+    const edges =
+      requires.size === 0 ? NO_EDGES : cell.calls ? undefined : this.table.edgesOf(node).find(this.axes)?.found
+    if (!edges) return this.expand(arrival, resolved)
+    return resolved.specs === undefined ? undefined : this.table.intern(arrival, resolved, edges)
   }
 
   private *expand(arrival: Arrival, resolved: Resolved): Work<Outcome> {
     const { cell } = arrival.node
     const expansions = this.table.expansionsOf(arrival.node, resolved)
-    const known = expansions.find()
-    if (known) return known.instance
+    const known = expansions.find(this.axes)
+    if (known) return known.found
     if (this.closesCycle(arrival, resolved, expansions.open)) return undefined
 
     const [reads, entry] = [this.axes.reads, this.entered.get(cell)]
@@ -185,7 +189,9 @@ export class Expander {
     this.entered.set(cell, entry)
 
     const outcome = Array.isArray(edges) ? this.table.intern(arrival, resolved, edges) : edges
-    if (!isAxis(outcome)) expansions.remember(outcome)
+    if (!isAxis(outcome)) expansions.remember(outcome, this.axes)
+    if (Array.isArray(edges) && !cell.cell.calls && !edges.some(({ late }) => late))
+      this.table.edgesOf(arrival.node).remember(edges, this.axes)
     this.axes.reads |= reads
     return outcome
   }

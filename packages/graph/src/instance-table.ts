@@ -1,55 +1,27 @@
-import { type Codecs, encode } from "@further/params/internal"
+import { type Codecs, encode, litter } from "@further/params/internal"
 import type { AbstractNode } from "./abstract-graph.ts"
 import type { Budget } from "./budget.ts"
+import { Expansions } from "./expansions.ts"
 import type { Arrival, Edge, Instance } from "./instance.ts"
 import type { CellNode } from "./nodes.ts"
-import type { AxisState, Resolved } from "./values.ts"
-
-/** What one node with one set of values has expanded to, by the values of just those axes that were read beneath it. */
-class Expansions {
-  /** It is being expanded now, so meeting it again is a cycle. */
-  open = false
-  private readonly byReads = new Map<number, Map<string, Instance | undefined>>()
-
-  constructor(private readonly axes: AxisState) {}
-
-  find(): { instance: Instance | undefined } | undefined {
-    for (const [reads, instances] of this.byReads) {
-      const values = this.valuesOf(reads)
-      if (!instances.has(values)) continue
-      this.axes.reads |= reads
-      return { instance: instances.get(values) }
-    }
-    return undefined
-  }
-
-  remember(instance: Instance | undefined): void {
-    const { reads } = this.axes
-    this.byReads.getOrInsertComputed(reads, () => new Map()).set(this.valuesOf(reads), instance)
-  }
-
-  private valuesOf(reads: number): string {
-    let values = ""
-    for (let index = 0; reads >> index !== 0; index++)
-      if ((reads >> index) & 1) values += `${this.axes.assignment[index]},`
-    return values
-  }
-}
+import type { Resolved } from "./values.ts"
 
 /** Keeps one object for each distinct instance, so that cost follows instances and not paths. */
 export class InstanceTable {
   /** Dependencies before their callers. An instance's id is its index. */
   readonly instances: Instance[] = []
   private readonly byIdentity = new Map<CellNode, Map<string, Instance>>()
-  private readonly expansions = new Map<string, Expansions>()
+  private readonly expansions = new Map<string, Expansions<Instance | undefined>>()
+  private readonly sharedEdges = new Map<AbstractNode, Expansions<readonly Edge[]>>()
+  private lastOnEdge: readonly string[] = []
+  private mayGrow = false
 
   constructor(
-    private readonly axes: AxisState,
     private readonly budget: Budget,
     private readonly codecs: Codecs,
   ) {}
 
-  expansionsOf(node: AbstractNode, { specs, opts, instruction }: Resolved): Expansions {
+  expansionsOf(node: AbstractNode, { specs, opts, instruction }: Resolved): Expansions<Instance | undefined> {
     // A switch in `calls` may read opts. One that is not data, such as a logger, cannot be told from another.
     const switches = Object.values(node.cell.cell.calls ? opts : {}).map((value) => {
       try {
@@ -58,10 +30,18 @@ export class InstanceTable {
         return "?"
       }
     })
-    return this.expansions.getOrInsertComputed(
-      `${node.id} ${specs} ${instruction} ${switches}`,
-      () => new Expansions(this.axes),
-    )
+    return this.expansions.getOrInsertComputed(`${node.id} ${specs} ${instruction} ${switches}`, () => new Expansions())
+  }
+
+  /** A cell without `calls` has the same edges whatever its specs, so a sweep of it is expanded once. */
+  edgesOf(node: AbstractNode): Expansions<readonly Edge[]> {
+    return this.sharedEdges.get(node) ?? this.sharedEdges.getOrInsert(node, new Expansions())
+  }
+
+  /** Frees what serves only to add instances, unless a late edge may yet add some. */
+  trim(): void {
+    if (this.mayGrow) return
+    for (const map of [this.byIdentity, this.expansions, this.sharedEdges]) map.clear()
   }
 
   /** Forgets the expansions that an error left open. */
@@ -73,7 +53,8 @@ export class InstanceTable {
   intern({ node, given, trail }: Arrival, { specs, opts, instruction }: Resolved, edges: readonly Edge[]): Instance {
     let identity = instruction === undefined ? specs! : `${specs}${instruction}`
     for (const { instances, labels, fallback, many, late } of edges) {
-      identity += `\n${late?.signature ?? fallback ?? `${many}${instances.map(({ id }) => id)}${labels ?? ""}`}`
+      if (late) this.mayGrow = true
+      identity += `\n${late?.signature ?? fallback ?? `${many ? `[${instances.map(({ id }) => id)}` : instances[0]?.id}${labels ?? ""}`}`
     }
     const known = this.byIdentity.get(node.cell) ?? this.byIdentity.getOrInsert(node.cell, new Map())
     let instance = known.get(identity)
@@ -87,12 +68,21 @@ export class InstanceTable {
         instruction,
         edges,
         node,
-        given,
+        onEdge: this.namesOf(given),
         trail,
       }
       known.set(identity, instance)
       this.instances.push(instance)
+      litter(1000)
     }
     return instance
+  }
+
+  /** The instances of a sweep share one list. */
+  private namesOf(given: Arrival["given"]): readonly string[] {
+    const names = Object.keys(given)
+    const last = this.lastOnEdge
+    if (names.length !== last.length || names.some((name, index) => name !== last[index])) this.lastOnEdge = names
+    return this.lastOnEdge
   }
 }

@@ -51,6 +51,7 @@ export class InstanceTree {
       instance: instance!,
       axes: this.axesAt(assignment),
     }))
+    this.expander.table.trim()
   }
 
   /** Dependencies before their callers. An instance's id is its index. */
@@ -116,9 +117,9 @@ export class InstanceTree {
   }
 
   /** Where each spec and opt of an instance came from, by the path that reached it first. */
-  originsOf({ node, given }: Instance): Record<string, string> {
+  originsOf({ node, onEdge: given }: Instance): Record<string, string> {
     const origins = node.offers.map(({ parameter: { name }, bindings }) => {
-      const onEdge = Object.hasOwn(given, name)
+      const onEdge = given.includes(name)
       return [name, winnerOf(bindings, onEdge)?.source.origin ?? (onEdge ? "its caller's `calls`" : "its default")]
     })
     return Object.fromEntries(origins)

@@ -27,7 +27,7 @@ export interface Arrival {
 }
 
 /** A cell with all its values known. Equal instances are one object, however many paths lead to them. */
-export interface Instance extends Arrival {
+export interface Instance extends Omit<Arrival, "given"> {
   /** Greater than that of every instance beneath it. */
   readonly id: number
   readonly cell: CellNode
@@ -36,6 +36,8 @@ export interface Instance extends Arrival {
   readonly opts: Values
   /** Its `freshness` or `increments`. */
   readonly instruction: string | undefined
+  /** The parameters that the edge gave a value for. */
+  readonly onEdge: readonly string[]
   /** In the order of `requires`. */
   readonly edges: readonly Edge[]
 }

@@ -1,6 +1,6 @@
 import { closeSync, mkdirSync, openSync, readFileSync, readSync, rmSync, statSync, writeSync } from "node:fs"
 import { dirname } from "node:path"
-import { FurtherError } from "@further/params/internal"
+import { FurtherError, litterLarge } from "@further/params/internal"
 import { batched } from "./batched.ts"
 import { type BlobStore, sourceOfChunks, sourceOfFile } from "./blob-store.ts"
 import { type Catalog, SMALL_BLOB } from "./catalog.ts"
@@ -57,6 +57,7 @@ export class Content {
     const hash = hashOfChunks(chunks)
     if (source.size <= SMALL_BLOB) small.set(hash, Bun.concatArrayBuffers([...chunks], SMALL_BLOB, true))
     else await this.blobs.put(hash, source)
+    litterLarge(source.size)
     return { hash, bytes: source.size }
   }
 
@@ -77,6 +78,7 @@ export class Content {
   /** The blob's bytes, in memory that nothing else shares. */
   async read({ hash, bytes }: Address): Promise<Uint8Array> {
     let found: Uint8Array | undefined
+    litterLarge(bytes)
     if (bytes <= SMALL_BLOB) {
       const shared = this.pending.get(hash) ?? (await this.readSmall(hash))
       found = shared && new Uint8Array(shared)

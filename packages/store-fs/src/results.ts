@@ -59,14 +59,30 @@ export function replace(connection: Connection, rows: readonly ResultRow[]): voi
 }
 
 function valuesOf(rows: readonly ResultRow[]): unknown[] {
-  const values: unknown[] = []
+  const values = new Array<unknown>(rows.length * RESULT_FIELDS.length)
+  let at = 0
   for (const row of rows) {
-    // biome-ignore format: the order of RESULT_FIELDS
-    values.push(
-      row.key, row.cell, row.version, row.code, row.specs, row.deps, row.extras, row.release, row.increment, row.trace,
-      row.base, row.inputs, row.reusable, row.recorded, row.blobs, row.releases, row.run, row.reason, row.createdAt,
-      row.duration,
-    )
+    // In the order of RESULT_FIELDS. One `push` of all, or a loop over the names, takes several times as long.
+    values[at++] = row.key
+    values[at++] = row.cell
+    values[at++] = row.version
+    values[at++] = row.code
+    values[at++] = row.specs
+    values[at++] = row.deps
+    values[at++] = row.extras
+    values[at++] = row.release
+    values[at++] = row.increment
+    values[at++] = row.trace
+    values[at++] = row.base
+    values[at++] = row.inputs
+    values[at++] = row.reusable
+    values[at++] = row.recorded
+    values[at++] = row.blobs
+    values[at++] = row.releases
+    values[at++] = row.run
+    values[at++] = row.reason
+    values[at++] = row.createdAt
+    values[at++] = row.duration
   }
   return values
 }

@@ -36,7 +36,7 @@ export class Attempt implements JobHost {
   private readonly deadline: Deadline | undefined
   /** A failure beneath that `make` may have caught. Its result would hide that, so it is not kept. */
   private spoilt: { readonly by: unknown } | undefined
-  private readonly errands = new Set<Promise<unknown>>()
+  private errands: Set<Promise<unknown>> | undefined
   private holdsSlot = false
   private parked = false
   private over = false
@@ -80,12 +80,12 @@ export class Attempt implements JobHost {
     this.holdsSlot = true
     try {
       if (pass.stopped) throw pass.stopped
-      pass.attempts.add(this)
+      pass.attempts.set(this, this)
       const made = await new Promise<Made>((resolve, reject) => {
         this.abandon = reject
         this.place.executor.run(job, this).then(resolve, reject)
       })
-      while (this.errands.size > 0) await Promise.allSettled(this.errands)
+      while (this.errands?.size) await Promise.allSettled(this.errands)
       if (this.spoilt) throw this.spoilt.by
       const keeping = keep(made)
       if (keeping) await keeping
@@ -111,7 +111,7 @@ export class Attempt implements JobHost {
   returned(duration: number): void {
     this.deadline?.check(duration)
     // A make that left calls unanswered must not hold up the cells that would answer them.
-    if (!this.over && this.errands.size === 0 && this.place.executor.sharesThread)
+    if (!this.over && !this.errands?.size && this.place.executor.sharesThread)
       this.pass.run.pacer.returned(this, duration)
   }
 
@@ -197,6 +197,7 @@ export class Attempt implements JobHost {
       this.spoilt ??= { by }
       throw by
     })
+    this.errands ??= new Set()
     this.errands.add(working)
     try {
       return await working
@@ -211,7 +212,7 @@ export class Attempt implements JobHost {
     const { scheduler } = this.pass
     if (this.over) return
     for (const { slots, amount } of this.place.shares) await slots.acquire(amount, true)
-    if (this.over || this.holdsSlot || this.errands.size > 0) return this.giveBack()
+    if (this.over || this.holdsSlot || this.errands?.size) return this.giveBack()
     this.holdsSlot = true
     this.parked = false
     scheduler.unpark()

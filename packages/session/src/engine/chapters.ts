@@ -6,7 +6,7 @@ import { jobOf } from "./maker.ts"
 import type { Pass } from "./pass.ts"
 import { retryDelays } from "./retrying.ts"
 import { rowOf } from "./rows.ts"
-import type { Task, Waiter } from "./task.ts"
+import { type Task, type Waiter, waitersOf } from "./task.ts"
 import { identify } from "./task-keys.ts"
 
 /**
@@ -64,7 +64,7 @@ export class Chapters {
     const met = new Map<Waiter, number>()
     for (const member of candidates) {
       if (member.key === undefined) identify(member, tasks, run.identities.of(member.instance.cell).prefix)
-      for (const waiter of member.waiters ?? []) {
+      for (const waiter of waitersOf(member)) {
         met.set(waiter, (met.get(waiter) ?? 0) + 1)
         const { task: above, pending, blocked } = waiter
         if (above && !blocked && met.get(waiter) === pending && !this.outcomes.has(above) && this.suits(above))

@@ -17,14 +17,14 @@ export async function exclusively(
   const { leases, committer, catalog, id } = pass.run
   const lease = leaseOf(task)
   for (let twin = leases.holdings.get(lease); twin; twin = leases.holdings.get(lease)) {
-    await pass.scheduler.parked(pass.waits.during(task, [twin.task], async () => twin.finished()))
+    const finishing = twin.finished()
+    if (finishing) await pass.scheduler.parked(pass.waits.during(task, [twin.task], () => finishing))
     if (twin.row && serves(twin.row, twin.task)) return twin.row
     await committer.flush()
   }
-  const holding = new Holding(task)
+  const holding = new Holding(task, lease)
   leases.holdings.set(lease, holding)
-  // A chapter claims its keys before their inputs are known, so a task that could be in one claims its key as well.
-  const key = task.plain && task.key !== lease ? task.key : undefined
+  const { key } = holding
   let made: ResultRow | undefined
   try {
     const claimingKey = key && leases.claim(key)
@@ -40,9 +40,7 @@ export async function exclusively(
     made = task.row
     return undefined
   } finally {
-    committer.release(lease)
-    if (key) committer.release(key)
-    holding.finish(made)
+    holding.end(made, committer)
   }
 }
 

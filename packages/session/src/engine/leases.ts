@@ -1,4 +1,6 @@
 import { batched, type Catalog, type ResultRow } from "@further/memo/internal"
+import { BusyMap } from "@further/params/internal"
+import type { Committer } from "./committer.ts"
 import type { Task } from "./task.ts"
 
 const FIRST_POLL = 10
@@ -10,7 +12,15 @@ export class Holding {
   private over = false
   private ending: PromiseWithResolvers<void> | undefined
 
-  constructor(readonly task: Task) {}
+  /** A chapter claims its keys before their inputs are known, so a task that could be in one claims its key as well. */
+  readonly key: string | undefined
+
+  constructor(
+    readonly task: Task,
+    readonly lease: string,
+  ) {
+    this.key = task.plain && task.key !== lease ? task.key : undefined
+  }
 
   finished(): Promise<void> | undefined {
     if (this.over) return undefined
@@ -18,7 +28,10 @@ export class Holding {
     return this.ending.promise
   }
 
-  finish(row: ResultRow | undefined): void {
+  /** Gives the leases up with the next commit. */
+  end(row: ResultRow | undefined, committer: Committer): void {
+    committer.release(this.lease)
+    if (this.key) committer.release(this.key)
     this.row = row
     this.over = true
     this.ending?.resolve()
@@ -28,7 +41,7 @@ export class Holding {
 /** Sees to it that one task at a time, in this run or any other, computes from the same inputs. */
 export class Leases {
   /** A lease stays here until the commit that gives it up. */
-  readonly holdings = new Map<string, Holding>()
+  readonly holdings = new BusyMap<string, Holding>()
   /** Resolves to whether the catalog granted it. */
   readonly claim: (lease: string) => Promise<boolean>
   private poll: Promise<void> | undefined

@@ -18,7 +18,7 @@ export class Lookups {
   constructor(private readonly catalog: Catalog) {
     this.rows = batched(async (lists: (readonly LogicKey[])[]) => {
       const found = new Map<LogicKey, ResultRow>()
-      for (const row of await catalog.lookup(lists.flat())) found.set(row.key, row)
+      for (const row of await catalog.lookup(lists.length === 1 ? lists[0]! : lists.flat())) found.set(row.key, row)
       return lists.map(() => found)
     })
     this.sightings = batched(async (sources: LogicKey[]) => {

@@ -26,7 +26,8 @@ export async function make(
   const { instance } = task
   const { cell } = instance.cell
   const job = jobOf(task, order, pass)
-  const place = await run.placement.of(instance)
+  const placing = run.placement.of(instance)
+  const place = placing instanceof Promise ? await placing : placing
   const check = (made: Made, answers: readonly Answer[]) => {
     if (!cell.resource || cell.resource.checksOwnRelease) return keep(made, answers)
     return run.releases.stillCurrent(task).then((current) => {
@@ -37,7 +38,13 @@ export async function make(
   for (let count = 1; ; count++) {
     const announce = () =>
       run.listening &&
-      run.emit({ type: "started", instance: new InstanceInfo(instance), reason: order.reason, attempt: count })
+      run.send({
+        type: "started",
+        run: run.id,
+        instance: new InstanceInfo(instance),
+        reason: order.reason,
+        attempt: count,
+      })
     const attempt = new Attempt(task, pass, place, announce)
     let failure: unknown
     let delay: number

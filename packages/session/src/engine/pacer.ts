@@ -1,3 +1,4 @@
+import { BusyMap } from "@further/params/internal"
 import { type Committer, MOST_AT_RISK } from "./committer.ts"
 import { Line } from "./slots.ts"
 
@@ -13,7 +14,7 @@ export class Pacer {
   private holder: object | undefined
   private readonly waiting = new Line<{ owner: object; go: () => void }>()
   /** Computing that has finished and whose blobs are still being written, by owner. */
-  private readonly storing = new Map<object, number>()
+  private readonly storing = new BusyMap<object, number>()
   private stretchStart: number | undefined
   private flushing = false
 
@@ -42,7 +43,7 @@ export class Pacer {
     if (this.holder) return false
     if (this.stretchStart !== undefined && performance.now() - this.stretchStart > LONGEST_STRETCH) return false
     let atRisk = this.committer.atRisk
-    for (const duration of this.storing.values()) atRisk += duration
+    if (this.storing.size > 0) for (const duration of this.storing.values()) atRisk += duration
     if (atRisk < MOST_AT_RISK) return true
     if (this.committer.atRisk > 0 && !this.flushing) {
       this.flushing = true

@@ -1,9 +1,10 @@
 import type { Contributions } from "@further/cell/internal"
 import type { Instance } from "@further/graph/internal"
 import { type BlobReader, Scratch } from "@further/memo/internal"
-import { FurtherError, showInstance } from "@further/params/internal"
+import { BusyMap, FurtherError, showInstance } from "@further/params/internal"
 import { loadContributions } from "../job/result-handle.ts"
 import type { Attempt } from "./attempt.ts"
+import { Bulk } from "./bulk.ts"
 import type { Chapters } from "./chapters.ts"
 import { CodeChanged } from "./identities.ts"
 import { LateEdges } from "./late-edges.ts"
@@ -24,13 +25,14 @@ export class Pass {
   readonly tasks: Tasks = new Tasks()
   readonly survey: Survey = new Survey(this)
   readonly scheduler: Scheduler = new Scheduler(this)
+  readonly bulk: Bulk = new Bulk(this)
   readonly producer: Producer = new Producer(this)
   readonly repairs: Repairs = new Repairs(this)
   readonly late: LateEdges = new LateEdges(this)
   readonly traces: Traces = new Traces(this)
   readonly waits: Waits = new Waits(this)
   /** The attempts whose `make` has begun. */
-  readonly attempts: Set<Attempt> = new Set()
+  readonly attempts: BusyMap<Attempt, Attempt> = new BusyMap()
   /** In a mode that has them. */
   chapters: Chapters | undefined
   /** Once set, nothing more starts. What is running may finish, and is kept. */

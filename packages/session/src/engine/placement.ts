@@ -24,7 +24,8 @@ const takesChapters = (mode: string) => mode === "cluster-dag" || mode === "pref
 export class Placement {
   private readonly thread: Slots
   private readonly pools: Map<string, Slots>
-  private readonly places = new Map<string, Promise<Place>>()
+  /** For the instances that are free to move, and for those that are tied. */
+  private readonly places = [0, 1].map(() => new Map<CellNode, Place | Promise<Place>>())
   private readonly listed: Set<CellNode>
 
   constructor(
@@ -36,9 +37,18 @@ export class Placement {
     this.listed = new Set(run.services.definition.cells)
   }
 
-  of(instance: Instance): Promise<Place> {
+  /** A promise only while the cell's executor is opening. */
+  of(instance: Instance): Place | Promise<Place> {
+    const { cell } = instance
     const tied = this.isTied(instance)
-    return this.places.getOrInsertComputed(`${instance.cell.id} ${tied}`, () => this.choose(instance.cell, tied))
+    const places = this.places[Number(tied)]!
+    const known = places.get(cell)
+    if (known) return known
+    const choosing = this.choose(cell, tied).then((place) => {
+      places.set(cell, place)
+      return place
+    })
+    return places.getOrInsert(cell, choosing)
   }
 
   /** Whether it runs in the call's own mode. */

@@ -48,6 +48,14 @@ export class Producer implements Reach {
     else if (!(pass.chapters && (await pass.chapters.settle(task)))) await this.produce(task, undefined)
   }
 
+  /** For a task that `Bulk` has cleared. */
+  makeNew(task: Task): Promise<void> {
+    const reason = this.pass.run.reasons.of(task)
+    return typeof reason === "string"
+      ? this.makeFrom(task, undefined, reason, false)
+      : reason.then((known) => this.makeFrom(task, undefined, known, false))
+  }
+
   async ready(caller: Task, tasks: readonly Task[]): Promise<boolean> {
     const { waits, survey, scheduler } = this.pass
     await waits.during(caller, tasks, async () => {
@@ -157,7 +165,7 @@ export class Producer implements Reach {
               reusable: reusable && (before?.row.reusable ?? true),
             }
             last = { row: rowOf(task, { ...made, duration, reason, increment, code }, answers, pass), answers }
-            task.values = values
+            if (values) task.values = values
             total += duration
             pass.scheduler.took(duration)
             run.commit(task, last.row, replaces || task.row?.key === last.row.key, stored?.small)

@@ -26,14 +26,27 @@ export function ingredientsOf(task: Task, run: Run): Ingredients | undefined {
 export class Reasons {
   private definitions: Promise<Map<string, DefinitionRow[]>> | undefined
   private sizes: Map<CellNode, number> | undefined
-  private readonly recent = new Map<CellNode, Promise<Recent | undefined>>()
+  private readonly recent = new Map<CellNode, Recent | undefined | Promise<Recent | undefined>>()
 
   constructor(private readonly run: Run) {}
 
-  async of(task: Task): Promise<string> {
+  /** A promise only until the cell's earlier results have been read. */
+  of(task: Task): string | Promise<string> {
     if (task.verdict === "forced") return "forced"
+    const { cell } = task.instance
+    if (!this.recent.has(cell)) {
+      const loading = this.load(cell).then((recent) => {
+        this.recent.set(cell, recent)
+        return recent
+      })
+      this.recent.set(cell, loading)
+    }
+    const recent = this.recent.get(cell)
+    return recent instanceof Promise ? recent.then((loaded) => this.given(loaded, task)) : this.given(recent, task)
+  }
+
+  private given(recent: Recent | undefined, task: Task): string {
     const { cell, specs } = task.instance
-    const recent = await (this.recent.get(cell) ?? this.recent.getOrInsert(cell, this.load(cell)))
     if (!recent) return "new"
     const ingredients = ingredientsOf(task, this.run)
     if (!ingredients) return "a dependency has to run first"

@@ -3,7 +3,7 @@ import type { Catalog, ResultRow, RunRow, SmallBlobs } from "@further/memo/inter
 import { FurtherError, messageOf } from "@further/params/internal"
 import type { CallOptions } from "../call-options.ts"
 import type { CodeReader } from "../code.ts"
-import type { EventBody, Listener, Outcome } from "../events.ts"
+import type { EventBody, Listener, Outcome, SessionEvent } from "../events.ts"
 import type { Lock } from "../files/lock-file.ts"
 import type { JobHost } from "../job/job.ts"
 import type { Services } from "../services.ts"
@@ -62,6 +62,7 @@ export class Run {
   readonly tree: InstanceTree
   readonly decisions: Decisions
   readonly lock: Lock | undefined
+  readonly mode: string
   readonly jobs: number
   readonly keepGoing: boolean
   readonly catalog: Catalog
@@ -98,6 +99,7 @@ export class Run {
       tree: this.tree,
       decisions: this.decisions,
       lock: this.lock,
+      mode: this.mode,
       jobs: this.jobs,
       keepGoing: this.keepGoing,
     } = call)
@@ -133,7 +135,11 @@ export class Run {
   }
 
   emit(body: EventBody): void {
-    const event = Object.assign(body, { run: this.id })
+    this.send(Object.assign(body, { run: this.id }))
+  }
+
+  /** For the events of every instance, which are quicker built whole. */
+  send(event: SessionEvent): void {
     for (const listener of this.listeners) {
       try {
         listener(event)
@@ -212,7 +218,7 @@ export class Run {
       void this.committer.flush()
       if (this.call.signalOf) return
       grace = setTimeout(() => {
-        for (const attempt of this.pass.attempts) attempt.abandon(stopped)
+        for (const attempt of this.pass.attempts.values()) attempt.abandon(stopped)
       }, GRACE)
     }
     this.signal.addEventListener("abort", cancel)

@@ -15,6 +15,12 @@ export class Line<Item> {
     return this.items[this.head]
   }
 
+  /** Puts the items in another order. */
+  reorder(order: (items: Item[]) => Item[]): void {
+    this.items = order(this.items.slice(this.head) as Item[])
+    this.head = 0
+  }
+
   shift(): Item | undefined {
     if (this.head === this.items.length) return undefined
     const item = this.items[this.head]

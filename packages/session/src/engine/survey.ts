@@ -1,6 +1,7 @@
 import { BlobLost, type ResultRow } from "@further/memo/internal"
-import { FurtherError } from "@further/params/internal"
+import { FurtherError, litter } from "@further/params/internal"
 import { MakeFailed } from "../job/job.ts"
+import { inKeyOrder, WORTH_ORDERING } from "./key-order.ts"
 import { allOrFirstFailure, type Reach } from "./late-edges.ts"
 import type { Pass } from "./pass.ts"
 import type { Task } from "./task.ts"
@@ -8,7 +9,9 @@ import { identify, inputsOf } from "./task-keys.ts"
 import { completeKey, fixedIncrement, furthestStored, sawTheSame, settleIncrement } from "./variants.ts"
 
 /** A catalog's answer takes several times the memory that is kept of it. */
-const LARGEST_LOOKUP = 25_000
+const LARGEST_LOOKUP = 4096
+
+const isShaky = ({ shaky }: Task) => shaky
 
 /** Keys tasks and finds which of them are stored. It runs no `make` and loads no blob but a transformer's. */
 export class Survey implements Reach {
@@ -30,9 +33,10 @@ export class Survey implements Reach {
           if (deps.every(({ verdict }) => verdict)) task.surveying ??= this.alone(task)
           if (task.surveying) own.push(task.surveying)
           else later.push(task)
-        } else if (deps.every((dep) => dep.verdict || dep.round === round)) {
+        } else if (deps.every((dep) => dep.verdict || dep.mark === round)) {
           identify(task, tasks, run.identities.of(task.instance.cell).prefix)
-          task.round = round
+          task.mark = round
+          litter(500)
           keyed.push(task)
         } else later.push(task)
       }
@@ -56,23 +60,37 @@ export class Survey implements Reach {
     }
   }
 
+  /** Dependencies first. */
   private unsurveyed(tops: readonly Task[]): Task[] {
-    const found = new Set(tops.filter(({ verdict }) => !verdict))
-    for (const task of found) for (const dep of this.pass.tasks.depsOf(task)) if (!dep.verdict) found.add(dep)
-    return [...found].sort((a, b) => a.instance.id - b.instance.id)
+    const { tasks } = this.pass
+    const [found, met] = [[] as Task[], {}]
+    const meet = (task: Task) => {
+      if (task.verdict || task.mark === met) return
+      task.mark = met
+      found.push(task)
+    }
+    tops.forEach(meet)
+    for (const task of found) tasks.depsOf(task).forEach(meet)
+    if (found.length < 2) return found
+    const ids = new Int32Array(found.map(({ instance }) => instance.id)).sort()
+    return found.map((_, place) => tasks.withId(ids[place]!))
   }
 
   private async together(keyed: readonly Task[]): Promise<void> {
-    for (let start = 0; start < keyed.length; start += LARGEST_LOOKUP) {
-      const some = keyed.slice(start, start + LARGEST_LOOKUP)
-      const rows = await this.pass.run.lookups.rows(some.flatMap(({ key }) => key ?? []))
-      let last: ResultRow | undefined
-      for (const task of some) {
-        const row = task.key && rows.get(task.key)
-        if (row) last = shareText(row, task, last ?? row)
-        if (!task.verdict) this.judge(task, row)
+    const ordered = keyed.length < WORTH_ORDERING ? keyed : inKeyOrder(keyed)
+    let last: ResultRow | undefined
+    for (let start = 0; start < ordered.length; start += LARGEST_LOOKUP) {
+      const some = ordered.slice(start, start + LARGEST_LOOKUP).filter(({ key }) => key !== undefined)
+      const rows = await this.pass.run.lookups.rows(some.map(({ key }) => key!))
+      for (const task of rows.size > 0 ? some : []) {
+        const row = rows.get(task.key!)
+        if (!row || task.verdict) continue
+        last = shareText(row, task, last ?? row)
+        task.row = row
       }
+      litter(1000 * some.length)
     }
+    for (const task of keyed) if (!task.verdict) this.judge(task, task.row)
   }
 
   private async alone(task: Task): Promise<void> {
@@ -115,10 +133,10 @@ export class Survey implements Reach {
     const objection = run.identities.objection(cell, row)
     if (objection) run.emit({ type: "notice", message: objection })
 
-    const unsure = ({ shaky }: Task) => shaky
-    const shakyBeneath = tasks.depsOf(task).some(unsure) || (task.traced?.some(unsure) ?? false)
+    const shakyBeneath = tasks.depsOf(task).some(isShaky) || (task.traced?.some(isShaky) ?? false)
     task.row = row
-    task.error ??= run.decisions.failed.get(task.instance)
+    const failure = run.decisions.failed.get(task.instance)
+    if (failure) task.error ??= failure
     if (run.forces(task.instance)) task.verdict = "forced"
     else if (task.key === undefined || (row && shakyBeneath)) task.verdict = "pending"
     else if (!row) task.verdict = "missing"
@@ -129,7 +147,7 @@ export class Survey implements Reach {
         (inputs !== undefined && inputs !== row.inputs) || (row.recorded === null && cell.cell.persist !== false)
       task.verdict = outdated || calledDifferently || run.trust.outdates(row) ? "stale" : "cached"
       if (inputs === undefined || task.traced)
-        for (const dep of [...tasks.depsOf(task), ...(task.traced ?? [])]) dep.trusted ||= !dep.result
+        for (const dep of [...tasks.depsOf(task), ...(task.traced ?? [])]) if (!dep.result) dep.trusted = true
     }
     task.shaky = shakyBeneath || task.verdict === "forced" || task.verdict === "stale"
   }
@@ -143,6 +161,8 @@ function shareText(row: ResultRow, task: Task, neighbour: ResultRow): ResultRow 
   own.specs = task.instance.specs
   own.deps = task.deps!
   if (own.code === neighbour.code) own.code = neighbour.code
+  if (own.version === neighbour.version) own.version = neighbour.version
+  if (own.extras === neighbour.extras) own.extras = neighbour.extras
   if (own.run === neighbour.run) own.run = neighbour.run
   if (own.reason === neighbour.reason) own.reason = neighbour.reason
   if (own.releases === neighbour.releases) own.releases = neighbour.releases

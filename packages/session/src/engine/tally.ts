@@ -1,11 +1,13 @@
 import { addressOf, type Instance } from "@further/graph/internal"
-import { messageOf } from "@further/params/internal"
-import { type Counts, type Failure, InstanceInfo } from "../events.ts"
+import { litter, messageOf } from "@further/params/internal"
+import { type Counts, type Failure, InstanceInfo, type SessionEvent } from "../events.ts"
 import { MakeFailed } from "../job/job.ts"
 import { usersFrames } from "../stack.ts"
 import type { Run } from "./run.ts"
-import type { Task } from "./task.ts"
+import { MANY, type Task } from "./task.ts"
 
+const OUTCOMES = [undefined, "computed", "cached", "failed"] as const
+const NONE: readonly number[] = Object.freeze([])
 const MOST_STORED_LINES = 10_000
 const LONGEST_STORED_LINE = 10_000
 
@@ -16,7 +18,8 @@ export class Tally {
   /** For the instances that have failed at least once. */
   readonly attempts: Map<Instance, number> = new Map()
   private readonly lines = new Map<Instance, number>()
-  private readonly counted: (keyof Counts | undefined)[] = []
+  /** By id, a place in `OUTCOMES`. */
+  private counted = new Uint8Array(0)
 
   constructor(private readonly run: Run) {}
 
@@ -25,15 +28,20 @@ export class Tally {
     // What does not persist is only ever computed, or not needed.
     const counts = !this.counted[instance.id] && row!.recorded !== null
     if (counts) this.count(instance, "cached")
+    litter(500)
     if ((counts || queued) && this.run.listening) {
-      this.run.emit(Object.assign(this.settled(task), { type: "cached" as const, key: row!.key, cutoff, queued }))
+      const { id: run } = this.run
+      const info = new InstanceInfo(instance)
+      this.settled(task, { type: "cached", run, instance: info, dependencies: NONE, key: row!.key, cutoff, queued })
     }
   }
 
   computed(task: Task, reason: string, duration: number): void {
     this.count(task.instance, "computed")
-    if (this.run.listening)
-      this.run.emit(Object.assign(this.settled(task), { type: "computed" as const, key: task.key!, reason, duration }))
+    const { id: run, listening } = this.run
+    if (!listening) return
+    const instance = new InstanceInfo(task.instance)
+    this.settled(task, { type: "computed", run, instance, dependencies: NONE, key: task.key!, reason, duration })
   }
 
   logged({ instance, key }: Task, message: string): void {
@@ -57,7 +65,7 @@ export class Tally {
     const failure = this.recordAttempt(task, thrown)
     this.count(task.instance, "failed")
     this.failures.push(failure)
-    this.run.emit(Object.assign(this.settled(task), { type: "failed" as const, failure }))
+    this.settled(task, { type: "failed", run: this.run.id, instance: failure.instance, dependencies: NONE, failure })
     return failure
   }
 
@@ -81,21 +89,24 @@ export class Tally {
     return { instance: new InstanceInfo(instance), path: addressOf(instance.trail), message, stack, attempts, error }
   }
 
-  private settled(task: Task): { instance: InstanceInfo; dependencies: readonly number[] } {
-    const { tasks } = this.run.pass
-    return {
-      instance: new InstanceInfo(task.instance),
+  /** Sends the event with the task's dependencies. */
+  private settled(task: Task, event: SessionEvent & { dependencies: readonly number[] }): void {
+    const deps = this.run.pass.tasks.depsOf(task)
+    const count = deps.length + (task.traced?.length ?? 0)
+    if (count > 0) {
+      const get = () => [...new Set(deps.concat(task.traced ?? []).map(({ instance }) => instance.id))]
       // Few listeners ask, and a gather may have a million.
-      get dependencies() {
-        return [...new Set([...tasks.depsOf(task), ...(task.traced ?? [])].map(({ instance }) => instance.id))]
-      },
+      if (count >= MANY) Object.defineProperty(event, "dependencies", { get })
+      else event.dependencies = get()
     }
+    this.run.send(event)
   }
 
   private count({ id }: Instance, as: keyof Counts): void {
-    const before = this.counted[id]
+    if (id >= this.counted.length) this.counted = new Uint8Array(this.counted.buffer.transfer(2 * id + 1))
+    const before = OUTCOMES[this.counted[id]!]
     if (before) this.counts[before]--
     this.counts[as]++
-    this.counted[id] = as
+    this.counted[id] = OUTCOMES.indexOf(as)
   }
 }

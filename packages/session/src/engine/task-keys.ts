@@ -1,7 +1,10 @@
 import type { Edge, Targets } from "@further/graph/internal"
 import { baseKey, digestOf, type InputsKey, inputsKey, type ResultRow } from "@further/memo/internal"
+import { litter } from "@further/params/internal"
 import type { Job } from "../job/job.ts"
 import { isDynamic, type Task, type Tasks } from "./task.ts"
+
+const PIECE = 2048
 
 /** JSON for what a task is, or `undefined` while that is not known. */
 type Describe = (task: Task) => string | undefined
@@ -24,14 +27,22 @@ export function linkText(
   describe: Describe,
 ): string | undefined {
   if (edge.kind === "skip") return skippedText(edge.fallback)
-  const texts = targets.instances.map((instance) => describe(tasks.of(instance, depth)))
-  if (texts.includes(undefined)) return undefined
-  return edge.many ? manyText(texts, targets.labels) : texts[0]
+  const { instances, labels } = targets
+  if (!edge.many) return describe(tasks.of(instances[0]!, depth))
+  // Joined piece by piece, so that the texts of a million are never all alive.
+  const pieces: string[] = []
+  for (let start = 0; start < instances.length; start += PIECE) {
+    const texts = instances.slice(start, start + PIECE).map((instance) => describe(tasks.of(instance, depth)))
+    if (texts.includes(undefined)) return undefined
+    pieces.push(texts.join(","))
+    litter(300 * texts.length)
+  }
+  return manyText(pieces, labels)
 }
 
 const skippedText = (fallback: string | undefined) => (fallback === undefined ? "null" : `{"fallback":${fallback}}`)
 const manyText = (texts: readonly unknown[], labels: readonly unknown[] | undefined) =>
-  labels ? `{"each":[${texts}],"axes":[${labels}]}` : `[${texts}]`
+  labels ? `{"each":[${texts.join(",")}],"axes":[${labels.join(",")}]}` : `[${texts.join(",")}]`
 
 /** What `inputsOf` gives a plain task, for a worker that has only its job. */
 export function inputsOfDeps(prefix: string, specs: string, deps: Job["deps"]): InputsKey | null {
@@ -54,7 +65,7 @@ function linksText(task: Task, tasks: Tasks, describe: Describe): string | undef
     if (link === undefined) return undefined
     fields.push(`"${edge.alias}":${link}`)
   }
-  return `{${fields.sort()}}`
+  return `{${fields.length === 1 ? fields[0] : fields.sort().join(",")}}`
 }
 
 /** Gives a task its base key, and a plain one its key, if those of its dependencies are known. */

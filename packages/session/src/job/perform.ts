@@ -88,7 +88,7 @@ class Workbench implements Loader {
     for (const alias in job.deps) deps[alias] = this.delivered(alias, job.deps[alias]!)
     const context: MakeContext = {
       specs: decode(job.specs, { codecs }) as MakeContext["specs"],
-      opts: { ...job.opts },
+      opts: copyOf(job.opts),
       deps,
       signal: host.signal,
       log: (...parts) => host.log(parts.map((part) => (typeof part === "string" ? part : Bun.inspect(part))).join(" ")),
@@ -125,6 +125,13 @@ class Workbench implements Loader {
         }
     }
   }
+}
+
+/** Spreading is slow for the frozen empty object that most jobs share. */
+function copyOf(opts: Job["opts"]): Job["opts"] {
+  const copy: Record<string, unknown> = {}
+  for (const name in opts) copy[name] = opts[name]
+  return copy
 }
 
 /** A tagged template's text with `$1`, `$2` … for its values. */

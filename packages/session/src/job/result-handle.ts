@@ -1,6 +1,6 @@
 import type { Contributions, Release, Result } from "@further/cell/internal"
 import { type BlobReader, blobsOf, loadBlob, type ResultRow, type Scratch } from "@further/memo/internal"
-import { type Codecs, decode, FurtherError, showInstance, suggest } from "@further/params/internal"
+import { type Codecs, decode, FurtherError, litter, showInstance, suggest } from "@further/params/internal"
 import type { Input } from "./job.ts"
 
 type Values = Readonly<Record<string, unknown>>
@@ -90,6 +90,7 @@ export class ResultHandle implements Result {
   async get(name: string): Promise<unknown> {
     const loading = loadContribution(this.#input, name, this.#loader)
     const value = this.#input.row.blobs === null ? loading : await loading
+    litter(400)
     const turn = this.#loader.turn?.()
     if (turn) await turn
     return value

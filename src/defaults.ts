@@ -1,1 +1,0 @@
-export { defaults } from "@further/defaults/internal"
