@@ -1,7 +1,10 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test"
 import { readFileSync } from "node:fs"
+import Docker from "dockerode"
+import { testImage } from "./support/image.ts"
+import { needs } from "./support/needs.ts"
 import { unruly } from "./support/unruly.ts"
-import type { Workspace } from "./support/workspace.ts"
+import { BIN, REPO, type Workspace } from "./support/workspace.ts"
 
 setDefaultTimeout(60_000)
 
@@ -56,7 +59,7 @@ describe.each(["threads", "processes"])("on %s", (mode) => {
   const hogFailed = {
     code: 1,
     failed: 1,
-    stderr: expect.stringMatching(/p\.hog[^]*ran out of memory: the run used \d+ MiB, and its limit is 300 MiB/),
+    stderr: expect.stringMatching(/p\.hog.*ran out of memory: the run used \d+ MiB, and its limit is 300 MiB/s),
   }
 
   test.each(["objects", "arrays"])("a cell that fills memory with %s, and never yields, fails alone", async (of) => {
@@ -114,7 +117,7 @@ test("a thread is stopped even while an inline cell blocks the caller", async ()
   using workspace = limited(more, 'blocker, beside("both", blocker, "blocking")')
   const { stdout, stderr } = await workspace.further("run", "p.both", "--mode", "threads", "--keep-going", "--json")
   expect(JSON.parse(stdout)).toMatchObject({ computed: 1, failed: 1 })
-  expect(stderr).toMatch(/p\.hog[^]*ran out of memory/)
+  expect(stderr).toMatch(/p\.hog.*ran out of memory/s)
 })
 
 test("the timeout of a job that is run again starts afresh, and still holds", async () => {
@@ -139,4 +142,33 @@ test.each([
   using workspace = unruly({ config: `memory: ${memory}` })
   const exit = await workspace.further("run", "p.step", "--mode", "threads")
   expect(exit).toMatchObject({ code, stderr: expect.stringContaining(message) })
+})
+
+needs(["docker"], "with no limit in the config", ({ docker: socketPath }) => {
+  test.each(["threads", "processes"])("a run on %s stays within what its container has", async (mode) => {
+    using workspace = unruly({ more: CELLS, names: 'hog, neighbour, beside("both", neighbour, "neighbour")' })
+    // The parser cannot load in this image, so the fingerprints are cached first.
+    await workspace.json("run", "p.step", "--mode", mode)
+    const Memory = 400 * 2 ** 20
+    const command = `bun "$0" run p.both --mode ${mode} --jobs 2 --keep-going --json >stdout 2>stderr`
+    const [{ StatusCode }] = await new Docker({ socketPath }).run(
+      await testImage(socketPath),
+      ["sh", "-c", command, BIN],
+      process.stderr,
+      {
+        WorkingDir: workspace.dir,
+        User: `${process.getuid!()}`,
+        NetworkDisabled: true,
+        HostConfig: {
+          Memory,
+          MemorySwap: Memory,
+          AutoRemove: true,
+          Binds: [`${REPO}:${REPO}:ro`, `${workspace.dir}:${workspace.dir}`],
+        },
+      },
+    )
+    const read = (name: string) => readFileSync(workspace.path(name), "utf8")
+    expect(read("stderr")).toMatch(/p\.hog.*ran out of memory.*container had almost none left/s)
+    expect([StatusCode, JSON.parse(read("stdout"))]).toMatchObject([1, { computed: 1, failed: 1 }])
+  })
 })

@@ -6,6 +6,7 @@ import { codec, dyn, FurtherError, gather, range, skip, vary } from "@further/pa
 import { ReleaseChanged, resource } from "@further/resource"
 import type { Config } from "@further/session/internal"
 import { z } from "zod"
+import { invariantCells, oldModel, stranger } from "./executor-invariant-cells.ts"
 
 // A test and a cell signal to each other by logs one way, and by files in the config's folder the other way.
 
@@ -212,6 +213,8 @@ export function suiteConfig(container: string | Container | undefined, more: Par
   const cells = [
     ...[base, square, sum, gathered, everything, reader, given, fibonacci, chain, source],
     ...[failing, catching, flaky, late, patient, talking, bulky, picking, counting],
+    ...invariantCells,
   ]
-  return { ...more, projects: [project({ name: "suite", cells, codecs: [money], ...(container && { container }) })] }
+  const suite = { name: "suite", cells, archived: [oldModel], calls: ["stranger"], codecs: [money] }
+  return { ...more, projects: [project({ ...suite, ...(container && { container }) }), stranger] }
 }

@@ -15,6 +15,7 @@ import {
 } from "@further/session/internal"
 import { storeFs } from "@further/store-fs"
 import { CLAIMS, type Stage } from "./executor-claims.ts"
+import { INVARIANTS } from "./executor-invariants.ts"
 
 const TIMEOUT = 120_000
 
@@ -66,7 +67,7 @@ export function executorSuite(name: string, fresh: (dir: string) => ExecutorTria
     }, TIMEOUT)
     afterAll(() => stack.disposeAsync(), TIMEOUT)
 
-    for (const [title, claim] of Object.entries(CLAIMS)) {
+    for (const [title, claim] of Object.entries({ ...CLAIMS, ...INVARIANTS })) {
       const check = async () => expect(await storedBy(claim, tried)).toEqual(await storedBy(claim, inline))
       test(title, check, TIMEOUT)
     }
