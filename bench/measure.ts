@@ -30,7 +30,7 @@ export async function race<Name extends string>(
 export function exec(command: string[], cwd?: string): { stdout: string; peakMegabytes: number } {
   const done = Bun.spawnSync(command, { cwd, stdout: "pipe", stderr: "pipe" })
   if (!done.success) throw new Error(`${command.join(" ")} failed:\n${done.stderr}`)
-  return { stdout: done.stdout.toString(), peakMegabytes: done.resourceUsage.maxRSS / 2 ** 20 }
+  return { stdout: done.stdout.toString(), peakMegabytes: done.resourceUsage.maxRSS / 1e6 }
 }
 
 export type Target = { readonly atMost: number } | { readonly atLeast: number }

@@ -9,6 +9,9 @@ import { z } from "zod"
 
 /** A user's folder whose config defines these cells, run as whole processes. */
 export class BenchProject extends Workspace {
+  /** Of the last run. */
+  peakMegabytes = 0
+
   constructor(source: string, cells: string) {
     super({
       "further.config.ts": `${IMPORTS}${source}\nexport default defineConfig({ projects: [project({ name: "p", cells: [${cells}] })] })\n`,
@@ -24,7 +27,9 @@ export class BenchProject extends Workspace {
 
   /** Runs `further run`, checks how many instances it computed, and gives the first result's recorded values. */
   run(computed: number, ...args: string[]): Record<string, unknown> {
-    const report = JSON.parse(exec([process.execPath, BIN, "run", ...args, "--json"], this.dir).stdout)
+    const { stdout, peakMegabytes } = exec([process.execPath, BIN, "run", ...args, "--json"], this.dir)
+    const report = JSON.parse(stdout)
+    this.peakMegabytes = peakMegabytes
     if (report.computed !== computed) throw new Error(`expected ${computed} computed, but saw ${report.computed}`)
     return report.results[0].recorded
   }

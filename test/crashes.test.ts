@@ -89,6 +89,35 @@ export default defineConfig({ projects: [project({ name: "p", cells: [shared, st
   expect(ranIn(folder).filter((n) => slow.includes(n)).length).toBeLessThanOrEqual(1)
 })
 
+test("what a make computed beside a dynamic call is on disk before the next one blocks the thread", async () => {
+  using folder = new Workspace({
+    "further.config.ts": `${HEAD}
+const quick = cell({ name: "quick", specs: { n: z.number() }, make: () => ({ value: 1 }) })
+const nap = cell({ name: "nap", specs: { n: z.number() }, make: () => Bun.sleep(30).then(() => ({ value: 1 })) })
+const caller = cell({
+  name: "caller",
+  requires: { quick, nap },
+  calls: () => ({ quick: { n: vary(range(1, 40)) }, nap: { n: dyn() } }),
+  make: async ({ deps }) => {
+    ran("caller")
+    const pending = deps.nap({ n: 1 })
+    await Bun.sleep(5)
+    Bun.sleepSync(300)
+    return { value: await (await pending).get("value") }
+  },
+})
+const top = cell({
+  name: "top",
+  requires: { caller },
+  make: () => ({ value: process.env.DIE ? process.kill(process.pid, "SIGKILL") : 1 }),
+})
+export default defineConfig({ projects: [project({ name: "p", cells: [quick, nap, caller, top] })] })`,
+  })
+  expect((await folder.start(["run", "top"], { DIE: "1" }).exit).code).toBeNull()
+  expect((await folder.further("run", "top")).code).toBe(0)
+  expect(ranIn(folder)).toEqual(["caller"])
+})
+
 test.each([
   ["a blob", "400", { BYTES: "900000" }],
   ["the catalog", "300", { BYTES: "16000" }],

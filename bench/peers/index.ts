@@ -89,6 +89,6 @@ fastest peer is the fastest of the rest. The targets are to be ahead of every pe
 Peak memory in MB (cold / cached / changed), and MB on disk after the cold run. A peak with ≤ is hidden by
 that of the process that measures it.
 
-${spaceTable(heats, headings, exec(["true"]).peakMegabytes * 2 ** 20)}
+${spaceTable(heats, headings, exec(["true"]).peakMegabytes * 1e6)}
 `)
 for (const { name, setUp } of peers) console.log(`- ${name}: ${setUp}`)

@@ -72,9 +72,9 @@ export function spaceTable(heats: readonly Heat[], headings: readonly string[], 
     if (diskBytes === undefined) return ""
     const peaks = STATES.map((state) => {
       const peak = median(runs[state], "peakBytes")
-      return peak === undefined ? "–" : `${peak <= inheritedBytes ? "≤" : ""}${(peak / 2 ** 20).toFixed(0)}`
+      return peak === undefined ? "–" : `${peak <= inheritedBytes ? "≤" : ""}${(peak / 1e6).toFixed(0)}`
     })
-    return `${peaks.join(" / ")}; ${rounded(diskBytes / 2 ** 20)}`
+    return `${peaks.join(" / ")}; ${rounded(diskBytes / 1e6)}`
   }
   return table([["Shape", ...headings], ...heats.map(({ name, entries }) => [name, ...entries.map(spaceText)])])
 }

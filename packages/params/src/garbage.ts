@@ -2,7 +2,8 @@
 // to count large buffers. So the code that makes most garbage says so here.
 
 /** In bytes. */
-const COLLECT_AFTER = 48 * 2 ** 20
+const MOST_SMALL = 48 * 2 ** 20
+const MOST_LARGE = 128 * 2 ** 20
 /** A smaller heap is left to grow as Bun sees fit. */
 const LARGE_HEAP = 400 * 2 ** 20
 const MOST_GROWTH = 1.2
@@ -17,7 +18,7 @@ let notBefore = 0
 /** Notes about this many bytes of small, short-lived objects. */
 export function litter(bytes: number): void {
   small += bytes
-  if (small < COLLECT_AFTER) return
+  if (small < MOST_SMALL) return
   small = 0
   const heap = (require("bun:jsc") as typeof import("bun:jsc")).edenGC()
   if (heap > Math.max(LARGE_HEAP, alive * MOST_GROWTH)) alive = Bun.gc(true) as unknown as number
@@ -27,7 +28,7 @@ export function litter(bytes: number): void {
 /** Notes a buffer, which may have lived through a collection by the time it is dropped. */
 export function litterLarge(bytes: number): void {
   large += bytes
-  if (large < COLLECT_AFTER) return
+  if (large < MOST_LARGE) return
   const start = performance.now()
   if (start < notBefore) return
   large = 0

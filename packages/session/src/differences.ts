@@ -24,27 +24,34 @@ export interface Difference {
 
 type Fields = Record<string, unknown>
 
+const same = (a: unknown, b: unknown): boolean =>
+  a === b || (typeof a === "object" && typeof b === "object" && JSON.stringify(a) === JSON.stringify(b))
+
 function differingFields(kind: Difference["kind"], before: Fields = {}, after: Fields = {}): Difference[] {
-  return [...new Set([...Object.keys(after), ...Object.keys(before)])]
-    .filter((name) => JSON.stringify(before[name]) !== JSON.stringify(after[name]))
-    .map((name) => ({ kind, name, before: before[name], after: after[name] }))
+  const found: Difference[] = []
+  for (const name in after)
+    if (!same(before[name], after[name])) found.push({ kind, name, before: before[name], after: after[name] })
+  for (const name in before)
+    if (!Object.hasOwn(after, name)) found.push({ kind, name, before: before[name], after: undefined })
+  return found
 }
 
 /** How two results of one cell differ, the most telling first. Values are canonical JSON, parsed. */
 export function differences(before: Ingredients, after: Ingredients): Difference[] {
   const found: Difference[] = []
   const compare = (kind: Difference["kind"], a: unknown, b: unknown) => {
-    if (JSON.stringify(a) !== JSON.stringify(b)) found.push({ kind, before: a, after: b })
+    if (!same(a, b)) found.push({ kind, before: a, after: b })
   }
-  const [old, fresh] = [before, after].map(({ extras }) => JSON.parse(extras ?? "{}")) as [Fields, Fields]
   compare("version", before.version, after.version)
   if (found.length === 0 && after.version === null) compare("code", before.code, after.code)
-  else if (found.length === 0 && old.code !== fresh.code)
-    found.push({ kind: "code", before: before.code, after: after.code })
-  found.push(...differingFields("library", old.libraries as Fields, fresh.libraries as Fields))
-  if (JSON.stringify(old.constants) !== JSON.stringify(fresh.constants))
-    found.push(innermost(old.constants, fresh.constants))
-  compare("image", old.image, fresh.image)
+  if (before.extras !== after.extras) {
+    const [old, fresh] = [before, after].map(({ extras }) => JSON.parse(extras ?? "{}")) as [Fields, Fields]
+    if (found.length === 0 && after.version !== null && old.code !== fresh.code)
+      found.push({ kind: "code", before: before.code, after: after.code })
+    found.push(...differingFields("library", old.libraries as Fields, fresh.libraries as Fields))
+    if (!same(old.constants, fresh.constants)) found.push(innermost(old.constants, fresh.constants))
+    compare("image", old.image, fresh.image)
+  }
   if (before.specs !== after.specs)
     found.push(...differingFields("spec", JSON.parse(before.specs), JSON.parse(after.specs)))
   compare("release", before.release, after.release)
@@ -92,7 +99,11 @@ export function changedParts(
 /** A difference in a few words. `parts` names what changed in the code. */
 export function showDifference({ kind, name, before, after }: Difference, parts: readonly string[] = []): string {
   const show = (value: unknown) =>
-    value === undefined || value === null ? "none" : showValue(decodeForDisplay(JSON.stringify(value)), 24)
+    value === undefined || value === null
+      ? "none"
+      : typeof value === "number"
+        ? `${value}`
+        : showValue(decodeForDisplay(JSON.stringify(value)), 24)
   switch (kind) {
     case "version":
       return `logicVersion ${before ?? "none"} → ${after ?? "none"}`

@@ -51,10 +51,12 @@ const FLOATS = {
 function withOneNaN(bytes: Uint8Array, precision: Precision): Uint8Array {
   const { Floats, nan } = FLOATS[precision]
   const floats = new Floats(bytes.buffer as ArrayBuffer, bytes.byteOffset, bytes.length / nan.length)
+  if (!floats.includes(Number.NaN)) return bytes
+  // Outside the loop, where a closure would cost an allocation for every value.
+  const isTheOne = (index: number) => nan.every((byte, place) => bytes[index * nan.length + place] === byte)
   let result = bytes
   for (let index = 0; index < floats.length; index++) {
-    if (!Number.isNaN(floats[index])) continue
-    if (nan.every((byte, place) => bytes[index * nan.length + place] === byte)) continue
+    if (!Number.isNaN(floats[index]) || isTheOne(index)) continue
     if (result === bytes) result = bytes.slice()
     result.set(nan, index * nan.length)
   }

@@ -4,6 +4,7 @@ import type { BlobReader, Content } from "@further/memo/internal"
 import { type Codecs, decode, FurtherError } from "@further/params/internal"
 import { InstanceInfo } from "../events.ts"
 import type { Delivery, Input, Job, JobHost, Made } from "../job/job.ts"
+import type { Moment } from "./pacer.ts"
 import type { Pass } from "./pass.ts"
 import type { Place } from "./placement.ts"
 import { Deadline } from "./retrying.ts"
@@ -37,6 +38,9 @@ export class Attempt implements JobHost {
   /** A failure beneath that `make` may have caught. Its result would hide that, so it is not kept. */
   private spoilt: { readonly by: unknown } | undefined
   private errands: Set<Promise<unknown>> | undefined
+  /** Milliseconds of its duration in which `make` only waited for other cells, which a crash would not waste. */
+  idle = 0
+  private waitingSince: Moment | undefined
   private holdsSlot = false
   private parked = false
   private over = false
@@ -112,7 +116,7 @@ export class Attempt implements JobHost {
     this.deadline?.check(duration)
     // A make that left calls unanswered must not hold up the cells that would answer them.
     if (!this.over && !this.errands?.size && this.place.executor.sharesThread)
-      this.pass.run.pacer.returned(this, duration)
+      this.pass.run.pacer.returned(this, duration - this.idle)
   }
 
   readerOf({ id, row }: Input, repairing?: () => void): BlobReader {
@@ -192,6 +196,7 @@ export class Attempt implements JobHost {
       this.parked = true
       scheduler.park()
     }
+    if (this.place.executor.sharesThread) this.waitingSince ??= run.pacer.now()
     run.pacer.leave(this)
     const working = work().catch((by: unknown) => {
       this.spoilt ??= { by }
@@ -205,6 +210,10 @@ export class Attempt implements JobHost {
       this.errands.delete(working)
       if (this.errands.size === 0) await this.resume()
       await this.turn()
+      if (this.errands.size === 0 && this.waitingSince) {
+        this.idle += run.pacer.idleSince(this.waitingSince)
+        this.waitingSince = undefined
+      }
     }
   }
 

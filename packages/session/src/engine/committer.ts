@@ -44,8 +44,8 @@ export class Committer {
     private readonly hooks: CommitterHooks,
   ) {}
 
-  add(row: ResultRow, replaces: boolean, small: SmallBlobs | undefined): void {
-    const { duration } = row
+  /** `duration` is the computing that would be lost with the row. */
+  add(row: ResultRow, replaces: boolean, small: SmallBlobs | undefined, duration: number): void {
     const group = this.open()
     ;(replaces ? group.replacements : group.results).push(row)
     for (const [hash, bytes] of small ?? []) {

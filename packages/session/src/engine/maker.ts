@@ -6,7 +6,6 @@ import { Attempt, deliveryOf } from "./attempt.ts"
 import type { Pass } from "./pass.ts"
 import { retryDelay, sleep } from "./retrying.ts"
 import { rowOfDone, type Task } from "./task.ts"
-import type { Answer } from "./traces.ts"
 
 /** Which call of a task's `make` is wanted, and why. */
 export interface Order {
@@ -20,7 +19,7 @@ export async function make(
   task: Task,
   order: Order,
   pass: Pass,
-  keep: (made: Made, answers: readonly Answer[]) => void,
+  keep: (made: Made, attempt: Attempt) => void,
 ): Promise<void> {
   const { run } = pass
   const { instance } = task
@@ -28,11 +27,11 @@ export async function make(
   const job = jobOf(task, order, pass)
   const placing = run.placement.of(instance)
   const place = placing instanceof Promise ? await placing : placing
-  const check = (made: Made, answers: readonly Answer[]) => {
-    if (!cell.resource || cell.resource.checksOwnRelease) return keep(made, answers)
+  const check = (made: Made, attempt: Attempt) => {
+    if (!cell.resource || cell.resource.checksOwnRelease) return keep(made, attempt)
     return run.releases.stillCurrent(task).then((current) => {
       if (!current) throw new MakeFailed(new ReleaseChanged())
-      keep(made, answers)
+      keep(made, attempt)
     })
   }
   for (let count = 1; ; count++) {
@@ -49,7 +48,7 @@ export async function make(
     let failure: unknown
     let delay: number
     try {
-      return await attempt.run(job, (made) => check(made, attempt.answers))
+      return await attempt.run(job, (made) => check(made, attempt))
     } catch (thrown) {
       failure = thrown
       delay = delayOrThrow(task, thrown, count, pass)

@@ -4,6 +4,14 @@ import { Line } from "./slots.ts"
 
 /** The longest that quick cells may keep timers, signals and I/O waiting, in milliseconds. */
 const LONGEST_STRETCH = 20
+/** Stalls that add up to less than this, in milliseconds, hide no computing worth a commit of its own. */
+const HARMLESS_STALLS = 50
+
+/** The pacer's two clocks at one moment. */
+export interface Moment {
+  readonly time: number
+  readonly stalled: number
+}
 
 /**
  * Any `make` on this thread may block it for hours, so one starts or resumes only when little finished work is
@@ -17,6 +25,9 @@ export class Pacer {
   private readonly storing = new BusyMap<object, number>()
   private stretchStart: number | undefined
   private flushing = false
+  private lastSeen = performance.now()
+  /** The sum of the long gaps between turns. */
+  private stalled = 0
 
   constructor(private readonly committer: Committer) {}
 
@@ -34,9 +45,26 @@ export class Pacer {
 
   /** The owner's result is with the committer, or it has none to give for now. */
   leave(owner: object): void {
+    this.now()
     this.storing.delete(owner)
     if (this.holder === owner) this.holder = undefined
     this.next()
+  }
+
+  now(): Moment {
+    const time = performance.now()
+    if (time - this.lastSeen > LONGEST_STRETCH) this.stalled += time - this.lastSeen
+    this.lastSeen = time
+    return { time, stalled: this.stalled }
+  }
+
+  /**
+   * How long a `make` that has been waiting for other cells since then was surely idle. It may have gone on computing
+   * beside its calls, but that would have stalled the turns.
+   */
+  idleSince(start: Moment): number {
+    const { time, stalled } = this.now()
+    return stalled - start.stalled < HARMLESS_STALLS ? time - start.time : 0
   }
 
   private isClear(): boolean {

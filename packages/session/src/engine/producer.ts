@@ -157,7 +157,7 @@ export class Producer implements Reach {
           task,
           { reason, increment, previous: before?.row },
           pass,
-          ({ stored, values, reusable, duration }, asked) => {
+          ({ stored, values, reusable, duration }, { answers: asked, idle }) => {
             const answers = task.traces ? joinAnswers(before?.answers ?? [], asked) : asked
             const made = {
               recorded: stored?.recorded ?? null,
@@ -167,8 +167,8 @@ export class Producer implements Reach {
             last = { row: rowOf(task, { ...made, duration, reason, increment, code }, answers, pass), answers }
             if (values) task.values = values
             total += duration
-            pass.scheduler.took(duration)
-            run.commit(task, last.row, replaces || task.row?.key === last.row.key, stored?.small)
+            pass.scheduler.took(duration - idle)
+            run.commit(task, last.row, replaces || task.row?.key === last.row.key, stored?.small, idle)
           },
         )
       } catch (thrown) {

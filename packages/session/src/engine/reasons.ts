@@ -55,6 +55,7 @@ export class Reasons {
     for (const row of (recent.bySpecs.get(specs) ?? recent.newest).slice(0, COMPARED)) {
       const found = differences(row, ingredients)
       if (!nearest || found.length < nearest.length) nearest = found
+      if (nearest.length <= 1 && row.specs !== specs) break
     }
     const [first] = nearest!
     if (first?.kind === "code") {

@@ -158,10 +158,16 @@ export class Run {
     return this.call.force.size > 0 && this.call.force.has(instance.cell.name) && !this.decisions.forced.has(instance)
   }
 
-  commit({ instance: { cell } }: Task, row: ResultRow, replaces: boolean, small: SmallBlobs | undefined): void {
+  commit(
+    { instance: { cell } }: Task,
+    row: ResultRow,
+    replaces: boolean,
+    small: SmallBlobs | undefined,
+    idle = 0,
+  ): void {
     // A result filed by early cutoff may be the work of other code, which is no reason to record this one.
     if (row.code === this.identities.of(cell).code) this.define(cell)
-    this.committer.add(row, replaces, small)
+    this.committer.add(row, replaces, small, Math.max(0, row.duration - idle))
   }
 
   /** Ends the run with an error that is no one cell's. */
