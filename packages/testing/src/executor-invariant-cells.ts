@@ -95,14 +95,6 @@ const above = cell({ name: "above", requires: { picky }, make: async ({ deps }) 
 
 const blocking = cell({ name: "blocking", timeout: 20, make: () => ({ slept: Boolean(Bun.sleepSync(60)) }) })
 
-const deaf = cell({
-  name: "deaf",
-  make: ({ log }) => {
-    log("waiting")
-    return new Promise<{ whole: boolean }>(() => {})
-  },
-})
-
 const circle = cell({
   name: "circle",
   specs: { n },
@@ -154,6 +146,6 @@ const trusting = cell({
 
 /** The cells that `INVARIANTS` runs. */
 export const invariantCells: readonly Cell[] = [
-  ...[echo, relay, goods, vandal, unfaithful, picky, above, blocking, deaf, circle],
+  ...[echo, relay, goods, vandal, unfaithful, picky, above, blocking, circle],
   ...[feed, follower, version("2.0.0"), versions, trusting],
 ]

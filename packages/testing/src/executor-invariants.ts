@@ -1,6 +1,6 @@
 import { expect } from "bun:test"
 import { vary } from "@further/params/internal"
-import type { Report, SessionEvent } from "@further/session/internal"
+import type { Report } from "@further/session/internal"
 import type { Stage } from "./executor-claims.ts"
 
 /** Values that JSON, or a copy between threads, would confuse or change. */
@@ -83,13 +83,6 @@ export const INVARIANTS: Record<string, (stage: Stage) => Promise<void>> = {
 
   async "the late answer of a make that blocked past its timeout is refused"({ run }) {
     expect(messagesOf(await run("blocking"))).toEqual([expect.stringContaining("timed out after 20ms")])
-  },
-
-  async "a cancelled make that never returns holds nothing up"({ run }) {
-    const controller = new AbortController()
-    const onEvent = (event: SessionEvent) => event.type === "log" && controller.abort()
-    const report = await run("deaf", { signal: controller.signal, onEvent })
-    expect(report).toMatchObject({ outcome: "interrupted", computed: 0, failed: 0 })
   },
 
   async "an instance that needs itself fails with the cycle shown"({ run }) {

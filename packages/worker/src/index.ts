@@ -11,9 +11,9 @@ export {
   type ToWorker,
 } from "./messages.ts"
 export { configForWorkers, WorkerPool } from "./pool.ts"
-export type { Link, LinkListener, Spawner } from "./pooled-worker.ts"
+export type { Link, LinkListener } from "./pooled-worker.ts"
 export { RemoteHost } from "./remote-host.ts"
-export { type CellFinder, JobServer, type JobServerOptions } from "./serve.ts"
+export { type CellFinder, JobServer } from "./serve.ts"
 export { PROCESS_MAIN, startProcess } from "./start-process.ts"
 export { startThread } from "./start-thread.ts"
 export { writeAll } from "./write-all.ts"
