@@ -58,4 +58,4 @@ export {
   type SqlAnswer,
   type Store,
   type WorkOrder,
-} from "@further/session/internal"
+} from "@further/session"

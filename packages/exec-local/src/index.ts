@@ -1,4 +1,4 @@
-import { definePlugin, type Plugin, performJob } from "@further/session/internal"
+import { definePlugin, type Plugin } from "@further/session/internal"
 
 /**
  * Runs cells on this machine. In `inline` mode they share the caller's thread, and overlap only while they await. In
@@ -8,7 +8,10 @@ export function execLocal(): Plugin {
   return definePlugin({
     name: "exec-local",
     executors: {
-      inline: () => ({ sharesThread: true, run: performJob, close: async () => {} }),
+      async inline() {
+        const { performJob } = await import("@further/session")
+        return { sharesThread: true, run: performJob, close: async () => {} }
+      },
       async threads(context) {
         const { WorkerPool, startThread } = await import("@further/worker")
         return new WorkerPool(context, "worker threads", (listener) => startThread(listener, context.memory))

@@ -1,5 +1,3 @@
-import { distance } from "fastest-levenshtein"
-
 /**
  * Who can mend an error. `usage` and `definition` are found before anything runs (exit code 2), `cell` and `service`
  * while running (1), and `interrupted` is a cancellation (130).
@@ -53,6 +51,7 @@ export function messageOf(thrown: unknown): string {
 
 /** The candidate that `name` is most likely a slip for. */
 export function nearest(name: string, candidates: Iterable<string>): string | undefined {
+  const { distance } = require("fastest-levenshtein") as typeof import("fastest-levenshtein")
   let best: string | undefined
   let least = Math.max(2, Math.floor(name.length / 3)) + 1
   for (const candidate of candidates) {

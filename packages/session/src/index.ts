@@ -1,8 +1,6 @@
 export {
   type AnyLayer,
   type CallOptions,
-  type ChapterHost,
-  type ChapterNode,
   type Cluster,
   type Command,
   type Config,
@@ -22,12 +20,8 @@ export {
   type Job,
   type JobHost,
   type Listener,
-  type LoadedCell,
-  loadCells,
   type Made,
   MakeFailed,
-  type NodeOutcome,
-  type NodeWorker,
   type Opener,
   type Outcome,
   openSession,
@@ -36,8 +30,6 @@ export {
   type PlannedInstance,
   type Plugin,
   type PluginContext,
-  performJob,
-  performNode,
   type Report,
   type ResultJson,
   type RootOf,
@@ -54,3 +46,6 @@ export {
   type Target,
   type WorkOrder,
 } from "./internal.ts"
+export { type ChapterHost, type ChapterNode, type NodeOutcome, type NodeWorker, performNode } from "./job/chapter.ts"
+export { performJob } from "./job/perform.ts"
+export { type LoadedCell, loadCells } from "./load-cells.ts"

@@ -4,7 +4,6 @@ export { type Config, defineConfig, findConfig } from "./config.ts"
 export { changedParts, type Difference, differences, showDifference } from "./differences.ts"
 export type { Counts, Failure, InstanceInfo, Listener, Outcome, SessionEvent } from "./events.ts"
 export type { History, HistoryView, SqlAnswer, TableFormat } from "./history.ts"
-export { type ChapterHost, type ChapterNode, type NodeOutcome, type NodeWorker, performNode } from "./job/chapter.ts"
 export {
   type ContainerExecutor,
   type Delivery,
@@ -16,8 +15,6 @@ export {
   MakeFailed,
   seedOf,
 } from "./job/job.ts"
-export { performJob } from "./job/perform.ts"
-export { type LoadedCell, loadCells } from "./load-cells.ts"
 export { openSession, type SessionOptions } from "./open.ts"
 export type { Plan, PlannedEdge, PlannedInstance } from "./plan.ts"
 export {

@@ -69,3 +69,8 @@ export function sqlQuery(services: Services, sql: string, values: readonly unkno
     }),
   )
 }
+
+/** A tagged template's text with `$1`, `$2` … for its values. */
+export function placeholders(text: string | readonly string[]): string {
+  return typeof text === "string" ? text : text.reduce((sql, part, index) => `${sql}$${index}${part}`)
+}

@@ -5,14 +5,7 @@ import { join } from "node:path"
 import type { Container } from "@further/cell/internal"
 import { execLocal } from "@further/exec-local"
 import type { LogicKey } from "@further/memo/internal"
-import {
-  openSession,
-  type Plugin,
-  performJob,
-  RunFailed,
-  type Session,
-  type SessionEvent,
-} from "@further/session/internal"
+import { openSession, type Plugin, performJob, RunFailed, type Session, type SessionEvent } from "@further/session"
 import { storeFs } from "@further/store-fs"
 import { CLAIMS, type Stage } from "./executor-claims.ts"
 import { INVARIANTS } from "./executor-invariants.ts"

@@ -1,6 +1,6 @@
 import type { BlobReader, Content } from "@further/memo/internal"
 import { decode, encode, FurtherError } from "@further/params/internal"
-import type { Delivery, Input, JobHost, LoadedCell } from "@further/session/internal"
+import type { Delivery, Input, JobHost, LoadedCell } from "@further/session"
 import { unpackError } from "./errors.ts"
 import type { FromWorker, Reply, Ticket } from "./messages.ts"
 import { type Asker, askingReader, RemoteContent, sharedReader } from "./remote-content.ts"

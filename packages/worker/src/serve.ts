@@ -1,6 +1,6 @@
 import type { Content } from "@further/memo/internal"
 import { decode, FurtherError } from "@further/params/internal"
-import { type Executor, type LoadedCell, loadCells, performJob } from "@further/session/internal"
+import { type Executor, type LoadedCell, loadCells, performJob } from "@further/session"
 import { packError, unpackError } from "./errors.ts"
 import { type FromWorker, OVERDUE, PROTOCOL, type Setup, SLOW, type Ticket, type ToWorker } from "./messages.ts"
 import { RemoteHost, type Workplace } from "./remote-host.ts"

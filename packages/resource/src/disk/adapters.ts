@@ -11,7 +11,6 @@ import { FurtherError } from "@further/params/internal"
 import { defineAdapter, type ResourceOptions } from "../adapter.ts"
 import { PATH, versioned } from "../built-in.ts"
 import { copyOfFile, releaseOfFile } from "./file.ts"
-import { copyOfFolder, releaseOfFolder } from "./folder.ts"
 
 export type PathCell<Made> = Cell<{ path: string; freshness: Freshness }, { path: string }, Made>
 
@@ -58,9 +57,11 @@ export function folderResource(
     specs: { path: PATH },
     constants: { ignore },
     checksOwnRelease: true,
-    release: (context) => releaseOfFolder({ path: context.specs.path, ignore }, context),
-    make: async (context) => ({
-      folder: folder(await copyOfFolder({ path: context.specs.path, ignore }, context.scratch(), context)),
-    }),
+    release: async (context) =>
+      (await import("./folder.ts")).releaseOfFolder({ path: context.specs.path, ignore }, context),
+    make: async (context) => {
+      const { copyOfFolder } = await import("./folder.ts")
+      return { folder: folder(await copyOfFolder({ path: context.specs.path, ignore }, context.scratch(), context)) }
+    },
   })(common)
 }

@@ -3,7 +3,6 @@ import { type Cell, type FileContribution, type Freshness, file, type MakeContex
 import { FurtherError, messageOf, schemaOf } from "@further/params/internal"
 import { defineAdapter, type ResourceOptions } from "../adapter.ts"
 import { versioned } from "../built-in.ts"
-import { download, releaseOfUrl } from "./download.ts"
 import type { Target } from "./request.ts"
 import { publicUrl } from "./secrets.ts"
 
@@ -74,10 +73,11 @@ export function urlResource<Made extends object>(
     specs: { url: schemaOf<string>((given) => (mayHideSecret(given) ? UNREADABLE : remember(given))) },
     opts: { headers: unchecked, query: unchecked, attempts: ATTEMPTS },
     checksOwnRelease: true,
-    release: (context) => releaseOfUrl(targetOf(context), context),
+    release: async (context) => (await import("./download.ts")).releaseOfUrl(targetOf(context), context),
     make: async (context) => {
       const extension = /(\.\w{1,12}){1,2}$/.exec(new URL(context.specs.url).pathname)?.[0] ?? ""
       const path = join(context.scratch(), `download${extension}`)
+      const { download } = await import("./download.ts")
       await download(targetOf(context), path, context)
       return use(path, context.specs.url, context.log)
     },

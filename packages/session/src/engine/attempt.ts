@@ -7,12 +7,9 @@ import type { Delivery, Input, Job, JobHost, Made } from "../job/job.ts"
 import type { Moment } from "./pacer.ts"
 import type { Pass } from "./pass.ts"
 import type { Place } from "./placement.ts"
-import { Deadline } from "./retrying.ts"
+import { Deadline, GRACE } from "./retrying.ts"
 import { rowOfDone, type Task } from "./task.ts"
 import type { Answer } from "./traces.ts"
-
-/** How long a cancelled `make` gets to tidy up, in milliseconds. */
-export const GRACE = 1000
 
 export function deliveryOf(edge: Edge, { instances, labels }: Targets, pass: Pass, rowFor = rowOfDone): Delivery {
   if (edge.kind === "skip") return { kind: "skipped", fallback: edge.fallback }

@@ -4,18 +4,20 @@ import { type BlobReader, Scratch } from "@further/memo/internal"
 import { BusyMap, FurtherError, showInstance } from "@further/params/internal"
 import { loadContributions } from "../job/result-handle.ts"
 import type { Attempt } from "./attempt.ts"
-import { Bulk } from "./bulk.ts"
+import type { Bulk } from "./bulk.ts"
 import type { Chapters } from "./chapters.ts"
 import { CodeChanged } from "./identities.ts"
 import { LateEdges } from "./late-edges.ts"
-import { Producer } from "./producer.ts"
+import type { Producer } from "./producer.ts"
 import { Repairs } from "./repairs.ts"
 import type { Run } from "./run.ts"
 import { Scheduler } from "./scheduler.ts"
 import { Survey } from "./survey.ts"
 import { Blocked, type Task, Tasks } from "./task.ts"
-import { Traces } from "./traces.ts"
-import { Waits } from "./waits.ts"
+import type { Traces } from "./traces.ts"
+import type { Waits } from "./waits.ts"
+
+export const computing = (): typeof import("./computing.ts") => require("./computing.ts")
 
 /**
  * One walk over a run's instances: survey, then produce. A run takes another when something that this one relied on has
@@ -25,12 +27,8 @@ export class Pass {
   readonly tasks: Tasks = new Tasks()
   readonly survey: Survey = new Survey(this)
   readonly scheduler: Scheduler = new Scheduler(this)
-  readonly bulk: Bulk = new Bulk(this)
-  readonly producer: Producer = new Producer(this)
   readonly repairs: Repairs = new Repairs(this)
   readonly late: LateEdges = new LateEdges(this)
-  readonly traces: Traces = new Traces(this)
-  readonly waits: Waits = new Waits(this)
   /** The attempts whose `make` has begun. */
   readonly attempts: BusyMap<Attempt, Attempt> = new BusyMap()
   /** In a mode that has them. */
@@ -39,8 +37,28 @@ export class Pass {
   stopped: Blocked | undefined
   needsAnother = false
   private readonly stopper = new AbortController()
+  #bulk: Bulk | undefined
+  #producer: Producer | undefined
+  #traces: Traces | undefined
+  #waits: Waits | undefined
 
   constructor(readonly run: Run) {}
+
+  get bulk(): Bulk {
+    return (this.#bulk ??= new (computing().Bulk)(this))
+  }
+
+  get producer(): Producer {
+    return (this.#producer ??= new (computing().Producer)(this))
+  }
+
+  get traces(): Traces {
+    return (this.#traces ??= new (computing().Traces)(this))
+  }
+
+  get waits(): Waits {
+    return (this.#waits ??= new (computing().Waits)(this))
+  }
 
   /** Aborts when the pass stops. */
   get stopping(): AbortSignal {

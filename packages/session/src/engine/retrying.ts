@@ -2,6 +2,9 @@ import type { Cell } from "@further/cell/internal"
 import { FurtherError, readDuration } from "@further/params/internal"
 import { MakeFailed } from "../job/job.ts"
 
+/** How long a cancelled `make` gets to tidy up, in milliseconds. */
+export const GRACE = 1000
+
 /** A timer's delay is a 32-bit integer. */
 const LONGEST_TIMER = 2 ** 31 - 1
 const LONGEST_BACKOFF = 600_000

@@ -9,18 +9,18 @@ import type { JobHost } from "../job/job.ts"
 import type { Services } from "../services.ts"
 import type { Store } from "../store.ts"
 import type { Trust } from "../trust.ts"
-import { GRACE } from "./attempt.ts"
-import { BlobCache } from "./blob-cache.ts"
+import type { BlobCache } from "./blob-cache.ts"
 import { Committer } from "./committer.ts"
 import { Identities } from "./identities.ts"
-import { Leases } from "./leases.ts"
+import type { Leases } from "./leases.ts"
 import { Lookups } from "./lookups.ts"
-import { Pacer } from "./pacer.ts"
-import { Pass } from "./pass.ts"
-import { Placement } from "./placement.ts"
-import { Queries } from "./queries.ts"
-import { Reasons } from "./reasons.ts"
+import type { Pacer } from "./pacer.ts"
+import { computing, Pass } from "./pass.ts"
+import type { Placement } from "./placement.ts"
+import type { Queries } from "./queries.ts"
+import type { Reasons } from "./reasons.ts"
 import { Releases } from "./releases.ts"
+import { GRACE } from "./retrying.ts"
 import { Tally } from "./tally.ts"
 import { Blocked, type Task } from "./task.ts"
 
@@ -74,18 +74,18 @@ export class Run {
   readonly listening: boolean
   readonly lookups: Lookups
   readonly committer: Committer
-  readonly pacer: Pacer
-  readonly leases: Leases
-  readonly placement: Placement
-  readonly blobs: BlobCache
   readonly releases: Releases = new Releases(this)
-  readonly reasons: Reasons = new Reasons(this)
-  readonly queries: Queries = new Queries(this)
   readonly tally: Tally = new Tally(this)
   pass: Pass = new Pass(this)
   private readonly listeners: readonly Listener[]
   private readonly defined = new Set<CellNode>()
   private fatal: { readonly error: unknown } | undefined
+  #pacer: Pacer | undefined
+  #leases: Leases | undefined
+  #placement: Placement | undefined
+  #blobs: BlobCache | undefined
+  #reasons: Reasons | undefined
+  #queries: Queries | undefined
 
   private constructor(
     private readonly call: Call,
@@ -110,16 +110,12 @@ export class Run {
     this.listeners = call.listeners()
     this.listening = this.listeners.length > 0
     this.lookups = new Lookups(store.catalog)
-    this.leases = new Leases(this.id, store.catalog)
-    this.placement = new Placement(this, call)
-    this.blobs = new BlobCache(store.content)
     this.committer = new Committer(this.id, store.content, {
-      released: (leases) => this.leases.released(leases),
+      released: (leases) => this.#leases?.released(leases),
       overtaken: () => void this.pass.restart(),
       outdates: (row) => this.trust.outdates(row),
       failed: (error) => void this.abortWith(error),
     })
-    this.pacer = new Pacer(this.committer)
   }
 
   static async open(call: Call, services: Services, store: Store, readOnly: boolean): Promise<Run> {
@@ -132,6 +128,30 @@ export class Run {
     ])
     call.decisions.head ??= head
     return new Run(call, services, store, readOnly, cells, identities)
+  }
+
+  get pacer(): Pacer {
+    return (this.#pacer ??= new (computing().Pacer)(this.committer))
+  }
+
+  get leases(): Leases {
+    return (this.#leases ??= new (computing().Leases)(this.id, this.catalog))
+  }
+
+  get placement(): Placement {
+    return (this.#placement ??= new (computing().Placement)(this, this.call))
+  }
+
+  get blobs(): BlobCache {
+    return (this.#blobs ??= new (computing().BlobCache)(this.store.content))
+  }
+
+  get reasons(): Reasons {
+    return (this.#reasons ??= new (computing().Reasons)(this))
+  }
+
+  get queries(): Queries {
+    return (this.#queries ??= new (computing().Queries)(this))
   }
 
   emit(body: EventBody): void {

@@ -118,3 +118,11 @@ export class MakeFailed extends Error {
     super("make failed", { cause })
   }
 }
+
+/** The value of something that may be a promise or an Effect: itself, or a promise of it. */
+export function settled(making: unknown, signal: AbortSignal): unknown {
+  if (typeof making !== "object" || making === null) return making
+  if ("~effect/Effect" in making)
+    return import("effect/Effect").then((Effect) => Effect.runPromise(making as never, { signal }))
+  return typeof (making as PromiseLike<unknown>).then === "function" ? Promise.resolve(making) : making
+}

@@ -1,7 +1,8 @@
 import { asWrapped, type Cell, type Contributions, type MakeContext } from "@further/cell/internal"
 import { fileAt, isTable, Scratch, type Stored, storeContributions } from "@further/memo/internal"
 import { decode, FurtherError, messageOf, seededRandom, showValue, validate } from "@further/params/internal"
-import { type Delivery, type Input, type Job, type JobHost, type Made, MakeFailed } from "./job.ts"
+import { placeholders } from "../sql.ts"
+import { type Delivery, type Input, type Job, type JobHost, type Made, MakeFailed, settled } from "./job.ts"
 import { fallbackResult, type Loader, loadContributions, ResultHandle } from "./result-handle.ts"
 
 /** Runs a job's `make` in this process, and stores its blobs. Every executor ends up here. */
@@ -42,14 +43,6 @@ export async function performJob(job: Job, host: JobHost): Promise<Made> {
     // What does not persist may be a file in there, so it stays until the session's temporary folder goes.
     if (cell.persist !== false) bench.scratch.dispose()
   }
-}
-
-/** The value of something that may be a promise or an Effect: itself, or a promise of it. */
-export function settled(making: unknown, signal: AbortSignal): unknown {
-  if (typeof making !== "object" || making === null) return making
-  if ("~effect/Effect" in making)
-    return import("effect/Effect").then((Effect) => Effect.runPromise(making as never, { signal }))
-  return typeof (making as PromiseLike<unknown>).then === "function" ? Promise.resolve(making) : making
 }
 
 /** All that one `make` works with. */
@@ -132,11 +125,6 @@ function copyOf(opts: Job["opts"]): Job["opts"] {
   const copy: Record<string, unknown> = {}
   for (const name in opts) copy[name] = opts[name]
   return copy
-}
-
-/** A tagged template's text with `$1`, `$2` … for its values. */
-export function placeholders(text: string | readonly string[]): string {
-  return typeof text === "string" ? text : text.reduce((sql, part, index) => `${sql}$${index}${part}`)
 }
 
 function checked(made: unknown, cell: Cell): Contributions {

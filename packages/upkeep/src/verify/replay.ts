@@ -2,15 +2,8 @@ import type { Contributions } from "@further/cell/internal"
 import type { CellNode } from "@further/graph/internal"
 import { Content, keysInLink, type Link, type LogicKey, type ResultRow, type TraceStep } from "@further/memo/internal"
 import { type Codecs, encode, showInstance, showSpecs, validate } from "@further/params/internal"
-import {
-  type Delivery,
-  type HistoryView,
-  type Job,
-  type JobHost,
-  type Made,
-  performJob,
-  seedOf,
-} from "@further/session/internal"
+import { type Delivery, type HistoryView, type Job, type JobHost, type Made, performJob } from "@further/session"
+import { seedOf } from "@further/session/internal"
 import type { CurrentCode } from "../current-code.ts"
 
 /** The result cannot be made again from what is stored, which says nothing against its cell. */
