@@ -1,15 +1,8 @@
 import type { Socket } from "node:net"
 import { Writable } from "node:stream"
 import type { FurtherError, Problem } from "@further/params/internal"
-import {
-  encodeFrame,
-  type FromWorker,
-  frameReader,
-  type Link,
-  type LinkListener,
-  type Setup,
-  type ToWorker,
-} from "@further/worker"
+import { encodeFrame, type FromWorker, frameReader, type Setup, type ToWorker } from "@further/worker"
+import { type Link, type LinkListener, writeAll } from "@further/worker/internal"
 import type { Container } from "dockerode"
 import type { Engine } from "./engine.ts"
 import { settingsOf, type Wanted } from "./settings.ts"

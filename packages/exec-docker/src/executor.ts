@@ -1,5 +1,5 @@
 import type { ContainerExecutor, PluginContext } from "@further/session/internal"
-import { WorkerPool } from "@further/worker"
+import { WorkerPool } from "@further/worker/internal"
 import { ContainerLink } from "./container-link.ts"
 import { Engine } from "./engine.ts"
 import type { ExecDockerOptions } from "./index.ts"

@@ -1,4 +1,5 @@
-import { PROTOCOL, type Setup, startProcess } from "@further/worker"
+import { PROTOCOL, type Setup } from "@further/worker"
+import { startProcess } from "@further/worker/internal"
 
 /**
  * Has a worker load the config outside any container, which leaves its fingerprints in the cache. Working them out

@@ -13,11 +13,11 @@ export function execLocal(): Plugin {
         return { sharesThread: true, run: performJob, close: async () => {} }
       },
       async threads(context) {
-        const { WorkerPool, startThread } = await import("@further/worker")
+        const { WorkerPool, startThread } = await import("@further/worker/internal")
         return new WorkerPool(context, "worker threads", (listener) => startThread(listener, context.memory))
       },
       async processes(context) {
-        const { WorkerPool, startProcess } = await import("@further/worker")
+        const { WorkerPool, startProcess } = await import("@further/worker/internal")
         return new WorkerPool(context, "worker processes", (listener) => startProcess(listener, context.memory))
       },
     },

@@ -10,10 +10,7 @@ export {
   type Ticket,
   type ToWorker,
 } from "./messages.ts"
-export { configForWorkers, WorkerPool } from "./pool.ts"
-export type { Link, LinkListener } from "./pooled-worker.ts"
+export { configForWorkers } from "./pool.ts"
 export { RemoteHost } from "./remote-host.ts"
 export { type CellFinder, JobServer } from "./serve.ts"
-export { PROCESS_MAIN, startProcess } from "./start-process.ts"
-export { startThread } from "./start-thread.ts"
-export { writeAll } from "./write-all.ts"
+export { withContainers } from "./with-containers.ts"

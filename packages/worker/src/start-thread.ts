@@ -1,4 +1,4 @@
-import { receiveMessageOnPort } from "node:worker_threads"
+import { MessageChannel, receiveMessageOnPort } from "node:worker_threads"
 import type { FromWorker } from "./messages.ts"
 import type { Link, LinkListener } from "./pooled-worker.ts"
 import { entrust, newMark } from "./warden/ward.ts"
@@ -11,7 +11,7 @@ export function startThread(listener: LinkListener, limit?: number): Link {
   const receive = (messages: readonly FromWorker[]) => {
     for (const message of messages) listener.receive(message)
   }
-  port.onmessage = ({ data }) => receive(data)
+  port.on("message", receive)
   port.unref()
   const gone = ward.ended.then(({ code, crash, shortage }) => {
     for (let last = receiveMessageOnPort(port); last; last = receiveMessageOnPort(port)) receive(last.message)

@@ -45,19 +45,23 @@ export class Pass {
   constructor(readonly run: Run) {}
 
   get bulk(): Bulk {
-    return (this.#bulk ??= new (computing().Bulk)(this))
+    this.#bulk ??= new (computing().Bulk)(this)
+    return this.#bulk
   }
 
   get producer(): Producer {
-    return (this.#producer ??= new (computing().Producer)(this))
+    this.#producer ??= new (computing().Producer)(this)
+    return this.#producer
   }
 
   get traces(): Traces {
-    return (this.#traces ??= new (computing().Traces)(this))
+    this.#traces ??= new (computing().Traces)(this)
+    return this.#traces
   }
 
   get waits(): Waits {
-    return (this.#waits ??= new (computing().Waits)(this))
+    this.#waits ??= new (computing().Waits)(this)
+    return this.#waits
   }
 
   /** Aborts when the pass stops. */

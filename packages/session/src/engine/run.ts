@@ -131,27 +131,33 @@ export class Run {
   }
 
   get pacer(): Pacer {
-    return (this.#pacer ??= new (computing().Pacer)(this.committer))
+    this.#pacer ??= new (computing().Pacer)(this.committer)
+    return this.#pacer
   }
 
   get leases(): Leases {
-    return (this.#leases ??= new (computing().Leases)(this.id, this.catalog))
+    this.#leases ??= new (computing().Leases)(this.id, this.catalog)
+    return this.#leases
   }
 
   get placement(): Placement {
-    return (this.#placement ??= new (computing().Placement)(this, this.call))
+    this.#placement ??= new (computing().Placement)(this, this.call)
+    return this.#placement
   }
 
   get blobs(): BlobCache {
-    return (this.#blobs ??= new (computing().BlobCache)(this.store.content))
+    this.#blobs ??= new (computing().BlobCache)(this.store.content)
+    return this.#blobs
   }
 
   get reasons(): Reasons {
-    return (this.#reasons ??= new (computing().Reasons)(this))
+    this.#reasons ??= new (computing().Reasons)(this)
+    return this.#reasons
   }
 
   get queries(): Queries {
-    return (this.#queries ??= new (computing().Queries)(this))
+    this.#queries ??= new (computing().Queries)(this)
+    return this.#queries
   }
 
   emit(body: EventBody): void {

@@ -53,7 +53,7 @@ function settle(ending: Ending): void {
 function startWarden(): Bun.Worker {
   const thread = new Worker(join(import.meta.dir, "warden-main.ts")) as unknown as Bun.Worker
   let crash = "the thread that watches the workers has ended"
-  thread.addEventListener("message", ({ data }) => settle(data as Ending))
+  thread.addEventListener("message", (event) => settle((event as { data?: unknown }).data as Ending))
   thread.addEventListener("error", ({ message }) => {
     crash = message
   })
