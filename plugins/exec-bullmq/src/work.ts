@@ -3,7 +3,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { FurtherError } from "@further/params"
 import { loadCells, type PluginContext, type WorkOrder } from "@further/session"
-import { configForWorkers } from "@further/worker"
+import { configForWorkers, withContainers } from "@further/worker"
 import { Broker, type Settings } from "./broker.ts"
 import { RUNS, RunHost } from "./detached.ts"
 import { Intake } from "./intake.ts"
@@ -33,7 +33,8 @@ export async function work(settings: Settings, context: PluginContext, order: Wo
     const tempDir = mkdtempSync(join(tmpdir(), "further-worker-"))
     cleanup.defer(() => rmSync(tempDir, { recursive: true, force: true }))
     const folders = { dir: context.dir, cacheDir: join(context.storeDir, "cache"), tempDir }
-    const shop = { cells, content, folders, pool: closing(await openPool(context)), jobs, draining }
+    const pool = closing(withContainers(await openPool(context), session.plugins, context))
+    const shop = { cells, content, folders, pool, jobs, draining }
     const station = closing(new Station(broker, shop, say))
     const intakes = [
       ...Array.from(queues, (queue) => new Intake(broker, queue, station)),

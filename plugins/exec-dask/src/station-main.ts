@@ -8,7 +8,7 @@ import { execLocal } from "@further/exec-local"
 import { FurtherError, messageOf } from "@further/params"
 import { loadCells, openSession } from "@further/session"
 import { storeFs } from "@further/store-fs"
-import { encodeFrame, frameReader, PROTOCOL } from "@further/worker"
+import { encodeFrame, frameReader, PROTOCOL, withContainers } from "@further/worker"
 import { Seal, type StationSettings } from "./letters.ts"
 import { type FromPython, Station, type ToPython } from "./station.ts"
 
@@ -43,7 +43,8 @@ async function serve({ protocol, dir, configPath, storeDir, probe, key, threads 
   await using session = await openSession({ config: configPath, storeDir }, [storeFs()])
   await session.write(async ({ content }) => {
     await findProbe(content, probe)
-    const pool = await execLocal().executors!.processes!({ dir, storeDir, configPath, readOnly: false })
+    const context = { dir, storeDir, configPath, readOnly: false }
+    const pool = withContainers(await execLocal().executors!.processes!(context), session.plugins, context)
     const folders = { dir, cacheDir: join(storeDir, "cache"), tempDir: mkdtempSync(join(tmpdir(), "further-dask-")) }
     station = new Station({ seal: new Seal(key), cells, content, folders, pool, threads, send })
     send({ type: "ready" })

@@ -83,9 +83,10 @@ export class Placement {
       const message = `${node.label} runs in a container, which values that do not persist can neither enter nor leave`
       throw new FurtherError("definition", { message, hint: "let those cells persist" })
     }
-    const executor = await (contained
-      ? services.containers()
-      : services.executor(tied ? "inline" : (chosenMode(node) ?? this.call.mode)))
+    const mode = tied ? "inline" : (chosenMode(node) ?? this.call.mode)
+    // Tags ask for another machine, whose worker then starts the container.
+    const sentAway = Boolean(node.cell.tags?.length) && (mode === "cluster" || takesChapters(mode))
+    const executor = await (contained && !sentAway ? services.containers() : services.executor(mode))
     const needs = Object.entries(node.cell.pools ?? {}).sort(([a], [b]) => (a < b ? -1 : 1))
     const shares = needs.map(([pool, amount]) => ({ slots: this.pools.get(pool)!, amount }))
     return { executor, shares: executor.sharesThread ? [...shares, { slots: this.thread, amount: 1 }] : shares }

@@ -4,6 +4,8 @@ import { containerOf } from "../code.ts"
 import type { Job } from "../job/job.ts"
 import type { Services } from "../services.ts"
 
+const IMAGE_ID = /^sha256:[0-9a-f]{64}$/
+
 /** The parts of a cell's identity that can change while a session is open, and so are asked for on each call. */
 export interface Surroundings {
   /** Fields of canonical JSON. */
@@ -25,8 +27,9 @@ export async function surroundingsOf(
     const extras = typeof node.cell.constants === "function" ? [`"constants":${await constantsOf(node, services)}`] : []
     const container = containerFor(node)
     if (!container) return { extras }
+    // An id needs no engine here, which a caller whose containers all run on a cluster may not have.
     const imageId = await images.getOrInsertComputed(container.image, async (image) =>
-      (await services.containers()).imageId(image),
+      IMAGE_ID.test(image) ? image : (await services.containers()).imageId(image),
     )
     return { extras: [...extras, `"image":${JSON.stringify(imageId)}`], container: { ...container, imageId } }
   }
