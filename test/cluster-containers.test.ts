@@ -4,7 +4,7 @@ import { clearQueues, freshName, TestWorker } from "./bullmq-support.ts"
 import { DaskCluster } from "./dask-support.ts"
 import { askEngine, testImage } from "./support/image.ts"
 import { needs } from "./support/needs.ts"
-import { until, Workspace } from "./support/workspace.ts"
+import { Workspace } from "./support/workspace.ts"
 
 setDefaultTimeout(120_000)
 
@@ -78,9 +78,9 @@ needs(["docker", "redis"], "containers on a BullMQ cluster", ({ docker: socket, 
     cleanup.defer(async () => void (await askEngine(socket, `/images/${name}`, { method: "DELETE" })))
     using lab = labWith(name, cluster.source, socket)
     await using session = await openSession({ config: lab.path("further.config.ts") })
-    let keyed = false
-    const running = session.run("train", { mode: "cluster", onEvent: () => void (keyed = true) })
-    await until(() => keyed, "the run")
+    const keyed = Promise.withResolvers<void>()
+    const running = session.run("train", { mode: "cluster", onEvent: () => keyed.resolve() })
+    await Promise.race([keyed.promise, running])
     await point(theirs)
     await using _worker = await TestWorker.start(lab.dir, ["--tags", "gpu"])
     const { failures } = await running
