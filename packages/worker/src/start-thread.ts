@@ -7,7 +7,12 @@ import { entrust, newMark } from "./warden/ward.ts"
 export function startThread(listener: LinkListener, limit?: number): Link {
   const { port1: port, port2 } = new MessageChannel()
   // Without `env`, it would see the variables as they were when the process started.
-  const ward = entrust({ mark: newMark(), limit, port: port2, env: { ...process.env } as Record<string, string> })
+  const ward = entrust({
+    mark: newMark(),
+    limit,
+    port: port2 as unknown as MessagePort,
+    env: { ...process.env } as Record<string, string>,
+  })
   const receive = (messages: readonly FromWorker[]) => {
     for (const message of messages) listener.receive(message)
   }
