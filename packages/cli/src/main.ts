@@ -83,6 +83,8 @@ async function runBuiltIn(
       async open(onEvent) {
         keepStdoutForResults()
         session ??= await openSession({ config: flags.config, onEvent }, defaults)
+        // The program that calls `main` may have held the compiler back while modules loaded.
+        Bun.unsafe.setJITPolicy(1)
         return session
       },
     })

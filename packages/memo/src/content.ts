@@ -1,10 +1,11 @@
 import { closeSync, mkdirSync, openSync, readFileSync, readSync, rmSync, statSync, writeSync } from "node:fs"
 import { dirname } from "node:path"
-import { FurtherError, litterLarge } from "@further/params/internal"
+import { FurtherError } from "@further/params/internal"
 import { batched } from "./batched.ts"
 import { type BlobStore, sourceOfChunks, sourceOfFile } from "./blob-store.ts"
 import { type Catalog, SMALL_BLOB } from "./catalog.ts"
-import { type ContentHash, hashOfChunks, sha256 } from "./hashes.ts"
+import { Checksums } from "./checksums.ts"
+import { type ContentHash, hashOfChunks } from "./hashes.ts"
 import type { Scratch } from "./scratch.ts"
 
 /** A blob by its hash and size. The size tells whether the catalog or the blob store has it. */
@@ -32,6 +33,7 @@ const COPY_BUFFER = 1 << 20
 export class Content {
   /** Small blobs whose commit is still to come, so that they can be read meanwhile. */
   readonly pending: SmallBlobs = new Map()
+  private readonly checksums = new Checksums()
   private readonly readSmall: (hash: ContentHash) => Promise<Uint8Array | undefined>
 
   constructor(
@@ -55,9 +57,9 @@ export class Content {
   async write(chunks: readonly Uint8Array[], small: SmallBlobs): Promise<Address> {
     const source = sourceOfChunks(chunks)
     const hash = hashOfChunks(chunks)
+    this.checksums.note(hash, chunks, source.size)
     if (source.size <= SMALL_BLOB) small.set(hash, Bun.concatArrayBuffers([...chunks], SMALL_BLOB, true))
     else await this.blobs.put(hash, source)
-    litterLarge(source.size)
     return { hash, bytes: source.size }
   }
 
@@ -78,7 +80,6 @@ export class Content {
   /** The blob's bytes, in memory that nothing else shares. */
   async read({ hash, bytes }: Address): Promise<Uint8Array> {
     let found: Uint8Array | undefined
-    litterLarge(bytes)
     if (bytes <= SMALL_BLOB) {
       const shared = this.pending.get(hash) ?? (await this.readSmall(hash))
       found = shared && new Uint8Array(shared)
@@ -87,7 +88,7 @@ export class Content {
       found = body && (await unlessGone(hash, body instanceof Blob ? body.bytes() : new Response(body).bytes()))
     }
     if (!found) throw new BlobLost(hash, "missing")
-    if (sha256(found) !== hash) throw new BlobLost(hash, "damaged")
+    if (!this.checksums.isIntact(hash, found)) throw new BlobLost(hash, "damaged")
     return found
   }
 
