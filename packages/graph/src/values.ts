@@ -1,5 +1,5 @@
 import { isAbsolute, normalize, relative, sep } from "node:path"
-import { asKind, encode, FurtherError, showValue, validate } from "@further/params/internal"
+import { asKind, encode, FurtherError, flat, showValue, validate } from "@further/params/internal"
 import { type Axis, type Binding, RANK } from "./bindings.ts"
 import { type Arrival, addressOf, type Trail } from "./instance.ts"
 import type { CellNode, Parameter } from "./nodes.ts"
@@ -82,7 +82,7 @@ export class ValueResolver {
       else if (role === "opt") opts = { ...opts, [name]: checked.value }
       else if (specs !== undefined && checked.value !== undefined) specs += `${specs && ","}"${name}":${checked.text}`
     }
-    return { specs: specs === undefined ? undefined : `{${specs}}`, opts, instruction }
+    return { specs: specs === undefined ? undefined : flat("{", specs, "}"), opts, instruction }
   }
 
   /** The binding's value before validation. */

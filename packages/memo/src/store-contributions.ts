@@ -1,5 +1,5 @@
 import { asWrapped, type Contributions } from "@further/cell/internal"
-import { type Codecs, encode, FurtherError } from "@further/params/internal"
+import { type Codecs, encode, FurtherError, flat } from "@further/params/internal"
 import type { Content, SmallBlobs } from "./content.ts"
 import { encodeData } from "./data.ts"
 import { isHandedOut, storeAgain, storeFile, storeFolder } from "./files.ts"
@@ -48,7 +48,7 @@ export function storeContributions(
     }
     recorded += `${recorded && ","}${JSON.stringify(name)}:${text}`
   }
-  if (others.length === 0) return { recorded: `{${recorded}}`, blobs: null, small: undefined }
+  if (others.length === 0) return { recorded: flat("{", recorded, "}"), blobs: null, small: undefined }
 
   return (async () => {
     const small: SmallBlobs = new Map()

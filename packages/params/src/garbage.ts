@@ -5,7 +5,7 @@
 const COLLECT_AFTER = 48 * 2 ** 20
 /** A smaller heap is left to grow as Bun sees fit. */
 const LARGE_HEAP = 400 * 2 ** 20
-const MOST_GROWTH = 1.2
+const MOST_GROWTH = 1.1
 
 let littered = 0
 let alive = 0
@@ -16,8 +16,22 @@ export function litter(bytes: number): void {
   if (littered < COLLECT_AFTER) return
   littered = 0
   const heap = (require("bun:jsc") as typeof import("bun:jsc")).edenGC()
-  if (heap > Math.max(LARGE_HEAP, alive * MOST_GROWTH)) alive = Bun.gc(true) as unknown as number
+  if (heap > Math.max(LARGE_HEAP, alive * MOST_GROWTH)) collectAll()
   else alive = Math.min(alive, heap)
+}
+
+/** Call it before allocating this many bytes at once, so that they take the place of garbage. */
+export function makeRoom(bytes: number): void {
+  if (bytes > COLLECT_AFTER) collectAll()
+}
+
+function collectAll(): void {
+  alive = Bun.gc(true) as unknown as number
+}
+
+/** The texts joined in one piece. `+` would keep the parts, or a cell twice the size, for as long as the text lives. */
+export function flat(...texts: string[]): string {
+  return texts.join("")
 }
 
 const RENEW_AFTER = 256

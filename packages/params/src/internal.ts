@@ -4,7 +4,7 @@ export { decode } from "./decode.ts"
 export { type Duration, readDuration } from "./duration.ts"
 export { encode } from "./encode.ts"
 export { type ErrorKind, FurtherError, formatProblem, messageOf, nearest, type Problem, suggest } from "./errors.ts"
-export { BusyMap, litter } from "./garbage.ts"
+export { BusyMap, flat, litter, makeRoom } from "./garbage.ts"
 export {
   type AnyKind,
   asKind,

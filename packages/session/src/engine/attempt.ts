@@ -1,7 +1,7 @@
 import type { Cell, Contributions } from "@further/cell/internal"
 import type { Edge, Targets, Values } from "@further/graph/internal"
 import type { BlobReader, Content } from "@further/memo/internal"
-import { type Codecs, decode, FurtherError } from "@further/params/internal"
+import { type Codecs, decode, FurtherError, makeRoom } from "@further/params/internal"
 import { InstanceInfo } from "../events.ts"
 import type { Delivery, Input, Job, JobHost, Made } from "../job/job.ts"
 import type { Moment } from "./pacer.ts"
@@ -11,8 +11,12 @@ import { Deadline, GRACE } from "./retrying.ts"
 import { rowOfDone, type Task } from "./task.ts"
 import type { Answer } from "./traces.ts"
 
+/** With the handle that `make` gets for it. */
+const BYTES_PER_INPUT = 120
+
 export function deliveryOf(edge: Edge, { instances, labels }: Targets, pass: Pass, rowFor = rowOfDone): Delivery {
   if (edge.kind === "skip") return { kind: "skipped", fallback: edge.fallback }
+  makeRoom(BYTES_PER_INPUT * instances.length)
   const inputs = instances.map(({ id }, index) => ({ id, row: rowFor(pass.tasks.withId(id)), axes: labels?.[index] }))
   return { kind: edge.many ? "many" : "one", inputs }
 }

@@ -1,4 +1,5 @@
 import type { Commit, Content, Records, ResultRow, SmallBlobs, TraceStep } from "@further/memo/internal"
+import { makeRoom } from "@further/params/internal"
 import { contentOf } from "./task-keys.ts"
 
 /** Finished computing, in milliseconds, that may wait for a commit. */
@@ -100,6 +101,7 @@ export class Committer {
   private async write({ results, replacements, smallBlobs, leases, records }: Group): Promise<void> {
     const { catalog } = this.content
     const commit: Commit = { ...records, results, replacements, smallBlobs, release: { run: this.run, leases } }
+    makeRoom(results.reduce((most, { deps }) => Math.max(most, deps.length), 0))
     const leftOut = await catalog.commit(commit)
     if (leftOut.length === 0) return
     const ours = new Map(results.map((row) => [row.key, row]))

@@ -1,10 +1,11 @@
 import type { Edge, Targets } from "@further/graph/internal"
 import { baseKey, digestOf, type InputsKey, inputsKey, type ResultRow } from "@further/memo/internal"
-import { litter } from "@further/params/internal"
+import { litter, makeRoom } from "@further/params/internal"
 import type { Job } from "../job/job.ts"
 import { isDynamic, type Task, type Tasks } from "./task.ts"
 
 const PIECE = 2048
+const BYTES_PER_LINK = 100
 
 /** JSON for what a task is, or `undefined` while that is not known. */
 type Describe = (task: Task) => string | undefined
@@ -29,8 +30,10 @@ export function linkText(
   if (edge.kind === "skip") return skippedText(edge.fallback)
   const { instances, labels } = targets
   if (!edge.many) return describe(tasks.of(instances[0]!, depth))
+  if (instances.length > 0 && describe(tasks.of(instances[0]!, depth)) === undefined) return undefined
   // Joined piece by piece, so that the texts of a million are never all alive.
   const pieces: string[] = []
+  makeRoom(BYTES_PER_LINK * instances.length)
   for (let start = 0; start < instances.length; start += PIECE) {
     const texts = instances.slice(start, start + PIECE).map((instance) => describe(tasks.of(instance, depth)))
     if (texts.includes(undefined)) return undefined
