@@ -88,7 +88,7 @@ export interface BlobRef {
 
 /** A state of a cell's code that some run has used. */
 export interface DefinitionRow {
-  /** A hash of `cell`, `version`, `revision` and `fingerprint`. */
+  /** A hash of `cell`, `version`, `revision`, `fingerprint` and any `apiVersion`; an older row may leave the last out. */
   readonly id: string
   readonly cell: string
   readonly version: string | null

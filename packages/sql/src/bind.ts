@@ -13,7 +13,9 @@ export function bindAll(statement: duck.DuckDBPreparedStatement, values: Values)
       const given = Array.isArray(values) ? undefined : Object.keys(values).map((known) => `$${known}`)
       throw new FurtherError("usage", {
         message: `the query has no value for $${name}`,
-        hint: given ? `It has: ${given.join(", ") || "none"}` : "give values through the sql`…` template",
+        hint: given
+          ? `It has: ${given.join(", ") || "none"}`
+          : "use the sql`…` template, or list the values of $1, $2 … in order, as in query(sql, { values: […] })",
       })
     }
     const value = (values as Record<string, unknown>)[key]

@@ -32,7 +32,7 @@ export interface Identity extends Pick<Ingredients, "cell" | "version" | "code" 
    * The store must remember this definition even if nothing is computed: it is the first edit that its `revision`
    * declares harmless, or known code under a new `apiVersion`.
    */
-  readonly startsRevision: boolean
+  readonly mustBeRecorded: boolean
   definition(now: number): DefinitionRow
 }
 
@@ -141,7 +141,7 @@ export class Identities {
         version === null || reruns || hash === null
           ? undefined
           : new Set([null, code, hash, ...(vouched ? earlier.map((row) => row.code) : [])]),
-      startsRevision: stored ? !recorded : vouched,
+      mustBeRecorded: stored ? !recorded : vouched,
       definition: (createdAt) => ({
         id:
           recorded?.id ?? sha256(JSON.stringify([cell, version, revision, hash, ...(apiVersion ? [apiVersion] : [])])),

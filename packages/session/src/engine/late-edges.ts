@@ -1,6 +1,6 @@
 import type { Contributions } from "@further/cell/internal"
 import { addressOf, type Edge, type EdgeQuery, reachFrom, type Targets, type Values } from "@further/graph/internal"
-import { decode, FurtherError, type Problem, suggest } from "@further/params/internal"
+import { decode, FurtherError, suggest } from "@further/params/internal"
 import type { Pass } from "./pass.ts"
 import { isDynamic, type Task } from "./task.ts"
 
@@ -70,7 +70,7 @@ export class LateEdges {
           const path = addressOf(edge.late!.trail)
           throw new FurtherError(
             thrown.kind,
-            thrown.problems.map((problem) => ({ path, ...forQuery(problem) })),
+            thrown.problems.map((problem) => ({ path, ...problem })),
             { cause: thrown },
           )
         })
@@ -109,12 +109,6 @@ export class LateEdges {
       hint: suggest(absent, columns, "Its columns"),
     })
   }
-}
-
-/** The history recommends the template that other queries take their values from, which `query` lacks. */
-function forQuery(problem: Problem): Problem {
-  if (!problem.message.startsWith("the query has no value for")) return problem
-  return { ...problem, hint: "number them $1, $2 …, and list them in that order: query(sql, { values: […] })" }
 }
 
 function siblingEdge({ instance }: Task, alias: string): Edge {

@@ -215,7 +215,7 @@ export class Run {
       startedAt: this.now(),
     }
     await this.catalog.commit({ runs: [{ ...begun, ...counts, status: "running", results: "[]", endedAt: null }] })
-    for (const cell of this.cells) if (this.identities.of(cell).startsRevision) this.define(cell)
+    for (const cell of this.cells) if (this.identities.of(cell).mustBeRecorded) this.define(cell)
     this.emit({ type: "run-started", cell: begun.cell, seed: begun.seed })
 
     await this.passes(instances, more)
