@@ -138,6 +138,8 @@ describe("freshness for one caller", () => {
     [["release:r1", "latest"], "r1 r4"],
     [["between:..2025-01-02", "latest", "release:r1"], "r2 r4 r1"],
     [["present", "latest"], "r3 r4"],
+    [["between:2025-01-02..", "latest"], "r3 r4"],
+    [["current:30d", "latest", "release:r1"], "r3 r4 r1"],
     [["release:r4", "latest", "release:r2"], "r4 r4 r2"],
   ] as [Freshness[], string][])(
     "a lock file for %p holds after the source has moved on, or back",
@@ -152,6 +154,24 @@ describe("freshness for one caller", () => {
         await past.rig.call("lib.feed")
         expect([await past.saw("p.top", { lock }), past.rig.lastRan()]).toEqual([saw, []])
       }
+    },
+  )
+
+  test.each([
+    [["between:..2025-01-02", "latest", "release:r1"], "r2 r4 r1"],
+    [["present", "latest"], "r3 r4"],
+  ] as [Freshness[], string][])(
+    "a lock file for %p that does not say who chose what holds too",
+    async (policies, saw) => {
+      await using past = await history()
+      const releases = saw
+        .split(" ")
+        .toSorted()
+        .map((release) => ({ cell: "lib.feed", specs: { part: 0 }, release }))
+      using folder = new Workspace({ "further.lock": JSON.stringify({ format: 1, releases }) })
+      await past.rig.reopen({ projects: [reading(...policies), past.lib()] })
+      for (past.source.day of [4, 5]) await past.rig.call("lib.feed")
+      expect(await past.saw("p.top", { lock: folder.path("further.lock") })).toBe(saw)
     },
   )
 

@@ -194,6 +194,17 @@ test("further watch starts on broken code, prints each outcome, and ends on Ctrl
   expect((await space.further("watch")).stderr).toContain("name a cell first")
 })
 
+test("set refuses a spec that the cases of the params file give, and writes any other beside them", async () => {
+  const source = `const sum = cell({ name: "sum", specs: { a: z.number(), b: z.number().default(0) }, make: ({ specs }) => ({ value: specs.a + specs.b }) })`
+  using space = new Workspace({
+    "further.config.ts": configOf(source, "sum"),
+    "p.yaml": "cases:\n  - a: 1\n  - a: 2\n",
+  })
+  await using watching = watch("sum", { config: space.dir, params: space.path("p.yaml") })
+  await expect(watching.set({ a: 5 })).rejects.toThrow("a is set by the cases of")
+  expect((await watching.set({ b: 10 })).results.map(({ recorded }) => recorded.value)).toEqual([11, 12])
+})
+
 test("set creates a missing params file, in YAML or JSON, and text stays text", async () => {
   const source = `const echo = cell({ name: "echo", specs: { id: z.string().default("none") }, make: ({ specs }) => ({ value: specs.id }) })`
   using space = new Workspace({ "further.config.ts": configOf(source, "echo") })

@@ -22,6 +22,11 @@ export interface Init {
   readonly freshness?: Freshness | Readonly<Record<string, Freshness>>
   /** For all of the project's incrementing cells, or by cell. */
   readonly increments?: Increments | Readonly<Record<string, Increments>>
+  /** Listed combinations, which make one axis. What a case leaves out it takes from the init's other fields. */
+  readonly cases?: readonly Pick<
+    Init,
+    "cellSpecs" | "projectSpecs" | "cellOpts" | "projectOpts" | "freshness" | "increments"
+  >[]
   /** By called project. They replace the project's own assignments for the same calling cell. */
   readonly calledAssignments?: Readonly<Record<string, Assignments>>
   /** Defaults for the call, when the init is chosen at the call. */

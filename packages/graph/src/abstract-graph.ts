@@ -1,10 +1,12 @@
 import { isCell } from "@further/cell/internal"
 import { asKind, FurtherError, type Problem, type Schema } from "@further/params/internal"
+import { Axes } from "./axes.ts"
 import {
   type Axis,
   assignmentSlot,
   type Binding,
   bindingId,
+  frameworkSlot,
   isScopeSlot,
   RANK,
   type Source,
@@ -12,11 +14,11 @@ import {
 } from "./bindings.ts"
 import { BlanketFreshness, isBlanketSlot } from "./blanket-freshness.ts"
 import type { DefinitionGraph } from "./definition-graph.ts"
-import { frameworkSlot } from "./inits.ts"
+import type * as Inits from "./init-binder.ts"
 import { aliasesFromRoot, follow } from "./names.ts"
 import type { CellNode, Parameter } from "./nodes.ts"
-import { Outside } from "./outside.ts"
 import type { Environment, Request } from "./request.ts"
+import { SettingBinder } from "./setting-binder.ts"
 import { Topology } from "./topology.ts"
 
 /** A cell under the values that reach it by some path. Paths that bring the same values share one node. */
@@ -53,7 +55,8 @@ export class AbstractGraph {
   readonly sources: readonly Source[]
   /** What is wrong with the call's settings. The Instance Tree reports it, along with what it finds itself. */
   readonly problems: readonly Problem[]
-  private readonly outside: Outside
+  /** Most calls use no init, so what reads them is loaded by the first that does. */
+  private readonly inits: () => Inits.InitBinder
   private readonly blankets: BlanketFreshness
   private readonly initBindings: readonly Binding[]
   private readonly nodes = new Map<string, AbstractNode>()
@@ -70,15 +73,29 @@ export class AbstractGraph {
     }
     const root = definition.find(request.root)
     this.topology = new Topology(replacements.get(root) ?? root, replacements)
-    this.outside = new Outside(definition, this.topology, environment)
     this.blankets = new BlanketFreshness(this.topology, environment)
     const transformers = Object.entries(request.transform ?? {}).flatMap((entry) => this.bindTransformer(...entry))
-    const settings = this.outside.bindSettings(request.settings ?? [])
-    this.initBindings = this.outside.bindInits(request.inits ?? [])
+
+    const axes = new Axes(environment.codecs)
+    const problems: Problem[] = []
+    const binder = new SettingBinder(definition, this.topology, environment, axes, problems)
+    const settings = binder.bind(request.settings ?? [])
+    let inits: Inits.InitBinder | undefined
+    this.inits = () => {
+      inits ??= new (require("./init-binder.ts") as typeof Inits).InitBinder(
+        this.topology,
+        environment,
+        axes,
+        problems,
+        settings,
+      )
+      return inits
+    }
+    this.initBindings = request.inits?.length ? this.inits().bindChosen(request.inits) : []
     this.root = this.node(this.topology.root, [...settings, ...this.initBindings, ...transformers])
-    this.axes = this.outside.axes
-    this.sources = this.outside.sources
-    this.problems = this.outside.problems
+    this.axes = axes.all
+    this.sources = binder.sources
+    this.problems = problems
   }
 
   /** A value that the chosen inits give under `frameworkOpts`. */
@@ -153,7 +170,7 @@ export class AbstractGraph {
       const kind = asKind(label)
       return kind?.kind === "text" ? kind.text : `${label}`
     })
-    return [...bindings.filter(({ regime }) => regime !== called.name), ...this.outside.regime(called, labels)]
+    return [...bindings.filter(({ regime }) => regime !== called.name), ...this.inits().regime(called, labels)]
   }
 
   private bindTransformer(address: string, target: Parameters<DefinitionGraph["find"]>[0]): Binding[] {

@@ -37,6 +37,7 @@ export interface Axis {
   /** Its bit in a mask of axes. */
   readonly index: number
   readonly size: number
+  /** Those that label its results. */
   readonly columns: AxisColumn[]
 }
 
@@ -74,6 +75,8 @@ export interface Binding {
 export const TRANSFORMER_SLOT = "transformer"
 
 export const isScopeSlot = (slot: string): boolean => slot.startsWith("project:") || slot.startsWith("session:")
+
+export const frameworkSlot = (name: string): string => `framework:${name}`
 
 export const assignmentSlot = (caller: string, calledProject: string): string => `assign:${caller}>${calledProject}`
 

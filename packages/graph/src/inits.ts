@@ -1,6 +1,6 @@
 import type { Init } from "@further/cell/internal"
-import { asKind, type Codecs, FurtherError, type Problem, suggest } from "@further/params/internal"
-import { assignmentSlot, identify, RANK } from "./bindings.ts"
+import { asKind, type Codecs, FurtherError, type Problem, suggest, vary } from "@further/params/internal"
+import { assignmentSlot, frameworkSlot, identify, RANK } from "./bindings.ts"
 import { blanketSlot } from "./blanket-freshness.ts"
 import type { Parameter, ProjectNode } from "./nodes.ts"
 
@@ -19,28 +19,83 @@ export interface InitEntry {
   readonly rank: number
   readonly value: unknown
   readonly origin: string
+  readonly isOpt?: boolean
+  /** When the value is a `vary` over its label's `cases`, all of which make one axis. */
+  readonly cases?: { readonly labelled: boolean }
 }
 
-const FIELDS = `purpose domain cellSpecs projectSpecs cellOpts projectOpts freshness increments calledAssignments
-  frameworkOpts`.split(/\s+/)
+const CASE_FIELDS = ["cellSpecs", "projectSpecs", "cellOpts", "projectOpts", "freshness", "increments"]
+const FIELDS = ["purpose", "domain", ...CASE_FIELDS, "cases", "calledAssignments", "frameworkOpts"]
 const FRAMEWORK_OPTS = ["jobs", "keepGoing", "mode"]
-export const frameworkSlot = (name: string): string => `framework:${name}`
 
 const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value) && !asKind(value)
 
+const placeOf = ({ slot, rank }: InitEntry) => `${slot} ${rank}`
+
 /** Turns one label into entries, and reports each name that does not exist. */
 class LabelReader {
-  readonly entries: InitEntry[] = []
+  private found: InitEntry[] = []
 
   constructor(
     private readonly project: ProjectNode,
     private readonly set: InitSet,
     private readonly label: string,
     private readonly problems: Problem[],
-  ) {
-    const init = set.labels[label]
-    this.each(init, [], FIELDS, "field", (field, value) => this.field(field, value))
+  ) {}
+
+  entries(): InitEntry[] {
+    const init = this.set.labels[this.label]
+    const shared = this.read(init, [], FIELDS)
+    return init?.cases === undefined ? shared : this.withCases(init.cases, shared)
+  }
+
+  private read(record: unknown, keys: string[], fields: readonly string[]): InitEntry[] {
+    this.found = []
+    this.each(record, keys, fields, "field", (field, value, at) => this.field(field, value, at))
+    return this.found
+  }
+
+  /** What a case leaves out it takes from the rest of the label. */
+  private withCases(cases: unknown, shared: InitEntry[]): InitEntry[] {
+    const origin = this.origin(["cases"])
+    const known = this.problems.length
+    const byPlace = (entries: InitEntry[]) =>
+      new Map(entries.filter(({ value }) => value !== undefined).map((entry) => [placeOf(entry), entry]))
+    const rows = (Array.isArray(cases) ? cases : []).map((row, index) =>
+      byPlace(this.read(row, ["cases", `${index}`], CASE_FIELDS)),
+    )
+    if (this.problems.length > known) return []
+    const columns = new Map(rows.flatMap((row) => [...row]))
+    if (columns.size === 0) {
+      const hint = "give each case its own cellSpecs or projectSpecs"
+      this.problems.push({ message: `expected a list of cases that set something (in ${origin})`, hint })
+    }
+    const fallbacks = byPlace(shared)
+    const onlyOpts = [...columns.values()].every(({ isOpt }) => isOpt)
+    const varied = Array.from(columns, ([place, column]) => {
+      const values = rows.map((row, index) =>
+        this.caseValue(row.get(place) ?? fallbacks.get(place), column.written, index),
+      )
+      return { ...column, value: vary(values), origin, cases: { labelled: onlyOpts || !column.isOpt } }
+    })
+    return [...shared.filter((entry) => !columns.has(placeOf(entry))), ...varied]
+  }
+
+  private caseValue(entry: InitEntry | undefined, written: string, index: number): unknown {
+    const kind = asKind(entry?.value)?.kind ?? "text"
+    if (!entry) {
+      this.problems.push({
+        message: `case ${index + 1} has no value for ${written} (in ${this.origin(["cases", `${index}`])})`,
+        hint: "give it in every case, or once beside `cases`",
+      })
+    } else if (kind !== "text") {
+      this.problems.push({
+        message: `case ${index + 1} takes one value for ${written}, not ${kind} (in ${entry.origin})`,
+        hint: "write a case for each value",
+      })
+    }
+    return entry?.value
   }
 
   private origin(keys: readonly string[]): string {
@@ -71,8 +126,8 @@ class LabelReader {
     }
   }
 
-  private add(slot: string, written: string, rank: number, value: unknown, keys: string[]): void {
-    this.entries.push({ slot, written, rank, value, origin: this.origin(keys) })
+  private add(slot: string, written: string, rank: number, value: unknown, keys: string[], isOpt = false): void {
+    this.found.push({ slot, written, rank, value, origin: this.origin(keys), isOpt })
   }
 
   private parameters(
@@ -87,11 +142,11 @@ class LabelReader {
       all.filter((parameter) => parameter.role === role).map((parameter) => [parameter.name, parameter]),
     )
     this.each(values, keys, byName.keys(), role, (name, value, at) =>
-      this.add(byName.get(name)!.slot, `${owner}.${name}`, rank, value, at),
+      this.add(byName.get(name)!.slot, `${owner}.${name}`, rank, value, at, role === "opt"),
     )
   }
 
-  private field(field: string, value: unknown): void {
+  private field(field: string, value: unknown, keys: string[]): void {
     const { project } = this
     const cells = project.cells.map((node) => node.cell.name)
     const parametersOf = (cell: string) =>
@@ -100,13 +155,13 @@ class LabelReader {
     switch (field) {
       case "cellSpecs":
       case "cellOpts":
-        this.each(value, [field], cells, "cell", (cell, values, at) =>
+        this.each(value, keys, cells, "cell", (cell, values, at) =>
           this.parameters(values, at, cell, parametersOf(cell), role, RANK.initCell),
         )
         break
       case "projectSpecs":
       case "projectOpts":
-        this.parameters(value, [field], project.name, [...project.parameters.values()], role, RANK.initProject)
+        this.parameters(value, keys, project.name, [...project.parameters.values()], role, RANK.initProject)
         break
       case "freshness":
       case "increments": {
@@ -117,14 +172,14 @@ class LabelReader {
           this.add(instruction(cell)!.slot, `${cell}.${field}`, rank, given, at)
         const what = field === "freshness" ? "resource" : "incrementing cell"
         if (isRecord(value))
-          this.each(value, [field], taking, what, (cell, given, at) => set(cell, given, at, RANK.initCell))
-        else if (field === "increments") for (const cell of taking) set(cell, value, [field], RANK.initProject)
+          this.each(value, keys, taking, what, (cell, given, at) => set(cell, given, at, RANK.initCell))
+        else if (field === "increments") for (const cell of taking) set(cell, value, keys, RANK.initProject)
         else if (value !== undefined)
-          this.add(blanketSlot(project.name), `${project.name}.${field}`, RANK.initProject, value, [field])
+          this.add(blanketSlot(project.name), `${project.name}.${field}`, RANK.initProject, value, keys)
         break
       }
       case "calledAssignments":
-        this.each(value, [field], project.calls.keys(), "called project", (called, byCell, above) =>
+        this.each(value, keys, project.calls.keys(), "called project", (called, byCell, above) =>
           this.each(byCell, above, cells, "cell", (cell, labels, at) =>
             this.add(
               assignmentSlot(`${project.name}.${cell}`, called),
@@ -137,7 +192,7 @@ class LabelReader {
         )
         break
       case "frameworkOpts":
-        this.each(value, [field], FRAMEWORK_OPTS, "framework opt", (name, given, at) =>
+        this.each(value, keys, FRAMEWORK_OPTS, "framework opt", (name, given, at) =>
           this.add(frameworkSlot(name), name, RANK.initCell, given, at),
         )
     }
@@ -148,7 +203,7 @@ class LabelReader {
 export function mergeInits(project: ProjectNode, set: InitSet, labels: readonly string[], codecs: Codecs): InitEntry[] {
   const problems: Problem[] = []
   const entries = new Map(
-    Object.keys(set.labels).map((label) => [label, new LabelReader(project, set, label, problems).entries]),
+    Object.keys(set.labels).map((label) => [label, new LabelReader(project, set, label, problems).entries()]),
   )
   if (problems.length > 0) throw new FurtherError("definition", problems)
 
@@ -172,8 +227,12 @@ export function mergeInits(project: ProjectNode, set: InitSet, labels: readonly 
       continue
     }
     for (const entry of entries.get(label)!) {
-      const first = merged.getOrInsert(`${entry.slot} ${entry.rank}`, entry)
-      if (identify(first.value, codecs) === identify(entry.value, codecs)) continue
+      const first = merged.getOrInsert(placeOf(entry), entry)
+      if (
+        first === entry ||
+        (!first.cases && !entry.cases && identify(first.value, codecs) === identify(entry.value, codecs))
+      )
+        continue
       const message = `${entry.written} has one value in ${first.origin}, and another in ${entry.origin}`
       problems.push({ message, hint: "choose one of the two labels, or remove the value from one" })
     }

@@ -84,7 +84,7 @@ export class Loop {
       const idle = this.runner?.alive && this.state.status !== "running" ? this.runner : undefined
       const checked = await (idle ?? (await this.reader.get())).ask("check", cell, values)
       if (options.params !== undefined) {
-        const file = new (await import("./params-file.ts")).ParamsFile(options.params)
+        const file = new (await import("./params-file.ts")).ParamsFile(options.params, [...this.specs, ...checked])
         for (const { names, json } of checked) file.set(names, json)
         file.save()
         this.data.accept(options.params)

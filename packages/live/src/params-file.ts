@@ -15,7 +15,11 @@ function pathsOf(name: string): string[][] {
 export class ParamsFile {
   private readonly document: Document
 
-  constructor(private readonly path: string) {
+  /** `specs` has the names of each spec, since one may be called `cases`. */
+  constructor(
+    private readonly path: string,
+    private readonly specs: readonly { readonly names: readonly string[] }[],
+  ) {
     const text = existsSync(path) ? readFileSync(path, "utf8") : ""
     this.document = parseDocument(text, {
       // A pretty error quotes its line, which may hold a secret.
@@ -28,11 +32,14 @@ export class ParamsFile {
   /** The value under any of these names, as a call's JSON. */
   get(names: readonly string[]): unknown {
     const path = this.find(names)
-    return path && this.jsonOf(this.document.getIn(path, true))
+    const shared = path && this.jsonOf(this.document.getIn(path, true))
+    const varied = this.inCases(names)
+    return varied ? { $vary: varied.map((node) => (node === undefined ? shared : this.jsonOf(node))) } : shared
   }
 
   /** Takes canonical JSON. `undefined` removes the entry. */
   set(names: readonly string[], json: unknown): void {
+    if (this.inCases(names)) throw refusal(`${names[0]} is set by the cases of ${this.path}`, "edit the file")
     const path = this.find(names)
     if (json === undefined) return void (path && this.document.deleteIn(path))
     const axis = tagged(json, "$vary") as unknown[] | undefined
@@ -63,6 +70,15 @@ export class ParamsFile {
 
   private find(names: readonly string[]): string[] | undefined {
     return names.flatMap(pathsOf).find((path) => this.document.hasIn(path))
+  }
+
+  /** What each case gives under any of these names, if some case does. */
+  private inCases(names: readonly string[]): unknown[] | undefined {
+    const cases = this.document.get("cases")
+    if (!isSeq(cases) || this.specs.some((spec) => spec.names.includes("cases"))) return undefined
+    const paths = names.flatMap(pathsOf)
+    const nodes = cases.items.map((_, index) => paths.map((path) => cases.getIn([index, ...path], true)).find(Boolean))
+    return nodes.some(Boolean) ? nodes : undefined
   }
 
   private jsonOf(node: unknown): unknown {

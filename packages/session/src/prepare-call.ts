@@ -2,11 +2,13 @@ import { resolve } from "node:path"
 import type { Callable } from "@further/cell/internal"
 import { AbstractGraph, checkPlacement, DEFAULT_LIMITS, InstanceTree, type Limits } from "@further/graph/internal"
 import { encode, FurtherError, validate } from "@further/params/internal"
-import { type CallOptions, checkOptions, mergeOptions, requestOf } from "./call-options.ts"
+import { type CallOptions, checkOptions } from "./call-options.ts"
 import { type Call, Decisions } from "./engine/run.ts"
 import { gitHead } from "./files/git-head.ts"
-import { checkLockTarget, readLockFile } from "./files/lock-file.ts"
+import { requestOf } from "./request.ts"
 import type { Services } from "./services.ts"
+
+const lockFiles = () => import("./files/lock-file.ts")
 
 export function limitsOf({ config }: Services): Limits {
   return { ...DEFAULT_LIMITS, ...config.limits }
@@ -21,7 +23,7 @@ export async function prepareCall(
   const { config, definition, trust, folders } = services
   checkOptions(layers.at(-1)!, false)
   const options = mergeOptions(layers)
-  if (options.writeLock !== undefined) checkLockTarget(resolve(options.writeLock))
+  if (options.writeLock !== undefined) (await lockFiles()).checkLockTarget(resolve(options.writeLock))
   const request = await requestOf(root, layers, definition, trust.all)
   const seed = `${options.seed ?? Math.floor(Math.random() * 2 ** 48)}`
   const environment = {
@@ -47,7 +49,7 @@ export async function prepareCall(
     tree,
     decisions: new Decisions(),
     force: forcedCells(options.force, graph),
-    lock: options.lock === undefined ? undefined : readLockFile(resolve(options.lock)),
+    lock: options.lock === undefined ? undefined : (await lockFiles()).readLockFile(resolve(options.lock)),
     mode,
     jobs,
     keepGoing: (options.keepGoing ?? graph.frameworkOpt("keepGoing")) === true,
@@ -61,6 +63,11 @@ export async function prepareCall(
     signalOf: options.signalOf,
     listeners: () => [...services.listeners, ...(onEvent ? [onEvent] : [])],
   }
+}
+
+/** The call's options over those that the session keeps. */
+function mergeOptions(layers: readonly CallOptions[]): CallOptions {
+  return Object.fromEntries(layers.flatMap((layer) => Object.entries(layer).filter(([, value]) => value !== undefined)))
 }
 
 /** On a cluster it is the workers that limit what runs, and not this machine's cores. */

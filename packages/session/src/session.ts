@@ -6,7 +6,6 @@ import { type CallOptions, checkOptions, type SharedOptions } from "./call-optio
 import { type Call, Run } from "./engine/run.ts"
 import { mergeReleases } from "./engine/task-keys.ts"
 import type { Listener } from "./events.ts"
-import { writeLockFile } from "./files/lock-file.ts"
 import type { HistoryView } from "./history.ts"
 import type { Plan } from "./plan.ts"
 import type { Plugin } from "./plugin.ts"
@@ -158,8 +157,10 @@ export class Session implements AsyncDisposable {
         if (values) afterwards.values.set(id, values)
         return afterwards.resultOf(id, row!, roots[index]!.axes)
       })
-      if (writeLock !== undefined && outcome === "succeeded")
-        writeLockFile(resolve(writeLock), mergeReleases(tasks.map(({ row }) => row!.releases)))
+      if (writeLock !== undefined && outcome === "succeeded") {
+        const { writeLockFile } = await import("./files/lock-file.ts")
+        writeLockFile(resolve(writeLock), mergeReleases(tasks.map(({ row }) => row!.releases)), call.decisions.releases)
+      }
       return reportOf(run, outcome, results)
     })
   }

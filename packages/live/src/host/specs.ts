@@ -107,7 +107,8 @@ function jsonSchemaOf(schema: Schema, value: unknown): Values {
 
 /** What the call gives each spec, by the spec's name. */
 export async function givenValues(root: CellNode, { set, options: { params } }: Call): Promise<Map<string, unknown>> {
-  const file = params === undefined ? undefined : new (await import("../params-file.ts")).ParamsFile(params)
+  const file =
+    params === undefined ? undefined : new (await import("../params-file.ts")).ParamsFile(params, slotsOf(root))
   const given = new Map<string, unknown>()
   for (const { names, parameter } of slotsOf(root)) {
     const written = names.find((name) => Object.hasOwn(set, name))

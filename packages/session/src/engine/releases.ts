@@ -1,11 +1,10 @@
-import { type FreshnessPolicy, readFreshness } from "@further/cell/internal"
+import { readFreshness } from "@further/cell/internal"
 import type { Instance } from "@further/graph/internal"
 import type { LogicKey } from "@further/memo/internal"
-import { decode, FurtherError, showInstance, showValue } from "@further/params/internal"
+import { decode, FurtherError, showValue } from "@further/params/internal"
 import { chooseRelease, type Sighting, unavailable } from "@further/resource/internal/freshness"
-import type { Lock } from "../files/lock-file.ts"
 import { MakeFailed, settled } from "../job/job.ts"
-import { lockedRelease } from "./locked-release.ts"
+import type * as LockedRelease from "./locked-release.ts"
 import { Deadline, retryDelay, sleep } from "./retrying.ts"
 import type { Run } from "./run.ts"
 import { Slots } from "./slots.ts"
@@ -22,7 +21,7 @@ export class Releases {
   private readonly checks = new Map<string, Promise<string>>()
   private readonly sighted = new Set<string>()
   private readonly changes = new Map<string, number>()
-  private policies: Map<string, Set<string>> | undefined
+  private locked: LockedRelease.LockedReleases | undefined
   private readonly slots = new Slots(CHECKS_AT_ONCE)
 
   constructor(private readonly run: Run) {}
@@ -62,33 +61,14 @@ export class Releases {
   }
 
   private async byPolicy(instance: Instance, base: LogicKey): Promise<string> {
-    const { lock, now } = this.run
-    const own = readFreshness(instance.instruction)
-    const known = own.policy === "latest" && !lock ? { stored: [], last: undefined } : await this.known(base)
-    const policy = lock ? ({ policy: "release", release: this.byLock(lock, instance, known.stored) } as const) : own
-    return chooseRelease(policy, { ...known, now: now(), current: () => this.current(instance, base) })
-  }
-
-  private byLock(lock: Lock, instance: Instance, stored: readonly Sighting[]): string {
-    const { cell, specs, instruction } = instance
-    const locked = lock.releasesOf(cell.name, specs)
-    const release =
-      locked.length > 1
-        ? lockedRelease(readFreshness(instruction), this.policiesFor(instance), locked, stored)
-        : locked[0]
-    if (release !== undefined) return release
-    const message = `the lock file ${lock.path} has no such release of ${showInstance(cell.name, specs)}`
-    throw new FurtherError("usage", { message, hint: "run without --lock, and with --write-lock to renew it" })
-  }
-
-  /** Those under which the planned instances read this one's source. */
-  private policiesFor(instance: Instance): FreshnessPolicy[] {
-    if (!this.policies) {
-      this.policies = new Map()
-      for (const other of this.run.tree.instances)
-        if (other.cell.cell.resource) this.policies.getOrInsert(sourceOf(other), new Set()).add(other.instruction!)
+    const { lock, now, tree } = this.run
+    let policy = readFreshness(instance.instruction)
+    const known = policy.policy === "latest" && !lock ? { stored: [], last: undefined } : await this.known(base)
+    if (lock) {
+      this.locked ??= new (require("./locked-release.ts") as typeof LockedRelease).LockedReleases(lock, tree)
+      policy = { policy: "release", release: this.locked.of(instance, known.stored) }
     }
-    return [...(this.policies.get(sourceOf(instance)) ?? [])].map(readFreshness)
+    return chooseRelease(policy, { ...known, now: now(), current: () => this.current(instance, base) })
   }
 
   private async known(base: LogicKey): Promise<{ stored: Sighting[]; last: Sighting | undefined }> {

@@ -20,7 +20,15 @@ export function readInitsFile(path: string): InitSet {
   const camelCase = (name: string) => name.replace(/_([a-z])/g, (_, letter: string) => letter.toUpperCase())
 
   const read = (node: unknown, keys: string[]): unknown => {
-    const [, field, ...names] = keys
+    // A case has fields like those of its label.
+    const [field, ...names] = keys.slice(keys[1] === "cases" && keys.length > 2 ? 3 : 1)
+    if (field === "cases") {
+      const cases = file.items(node)?.map((item) => {
+        places.set(JSON.stringify([...keys, item.name]), item.place)
+        return read(item.node, [...keys, item.name])
+      })
+      return cases ?? null
+    }
     const levels = field === undefined ? undefined : LEVELS[field]
     if (names.length === levels) return file.value(node)
     const entries = file.entries(node)
@@ -28,7 +36,8 @@ export function readInitsFile(path: string): InitSet {
     if (!entries) return levels ? file.value(node) : file.data(node)
     const fields = new Map<string, unknown>()
     for (const entry of entries) {
-      const name = keys.length === 1 || field === "frameworkOpts" ? camelCase(entry.name) : entry.name
+      const name =
+        (keys.length > 0 && field === undefined) || field === "frameworkOpts" ? camelCase(entry.name) : entry.name
       if (fields.has(name)) throw new FurtherError("definition", `${entry.place}: duplicate key ${entry.name}`)
       places.set(JSON.stringify([...keys, name]), entry.place)
       fields.set(name, read(entry.node, [...keys, name]))

@@ -1,18 +1,39 @@
 import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
+import type { Instance } from "@further/graph/internal"
 import { FurtherError, messageOf } from "@further/params/internal"
 
 const LOCK_FORMAT = 1
 
+/** One release of one source. */
+export interface Locked {
+  readonly cell: string
+  readonly specs: unknown
+  readonly release: string
+  /** The policies that chose it. Given only where the source has several releases, and not in every file. */
+  readonly chosenBy?: readonly string[]
+}
+
 /** The releases that a lock file allows. */
 export interface Lock {
   readonly path: string
-  releasesOf(cell: string, specs: string): readonly string[]
+  releasesOf(instance: Instance): readonly Locked[]
 }
 
-/** `releases` is the JSON of `{ cell, specs, release }` for each resource. */
-export function writeLockFile(path: string, releases: string | null): void {
-  const text = JSON.stringify({ format: LOCK_FORMAT, releases: JSON.parse(releases ?? "[]") }, null, 2)
+const sourceOfEntry = (entry: Locked) => `${entry?.cell} ${JSON.stringify(entry?.specs)}`
+const sourceOf = ({ cell, specs }: Instance) => `${cell.name} ${JSON.stringify(JSON.parse(specs))}`
+
+/** `releases` is the JSON of `{ cell, specs, release }` for each resource, and `chosen` has each instance's release. */
+export function writeLockFile(path: string, releases: string | null, chosen: ReadonlyMap<Instance, string>): void {
+  const entries: Locked[] = JSON.parse(releases ?? "[]")
+  const bySource = Map.groupBy(entries, sourceOfEntry)
+  const choosers = Map.groupBy(chosen.keys(), (instance) => `${sourceOf(instance)} ${chosen.get(instance)}`)
+  const explained = entries.map((entry) => {
+    const source = sourceOfEntry(entry)
+    const policies = choosers.get(`${source} ${entry.release}`)?.map(({ instruction }) => instruction!)
+    return policies && bySource.get(source)!.length > 1 ? { ...entry, chosenBy: [...new Set(policies)].sort() } : entry
+  })
+  const text = JSON.stringify({ format: LOCK_FORMAT, releases: explained }, null, 2)
   mkdirSync(dirname(path), { recursive: true })
   writeFileSync(`${path}.tmp`, `${text}\n`)
   renameSync(`${path}.tmp`, path)
@@ -32,7 +53,7 @@ export function checkLockTarget(path: string): void {
 export function readLockFile(path: string): Lock {
   const refuse = (why: string, hint = "write it again with --write-lock") =>
     new FurtherError("usage", { message: `cannot use the lock file ${path}: ${why}`, hint })
-  let lock: { format?: number; releases?: { cell: string; specs: unknown; release: string }[] } | null
+  let lock: { format?: number; releases?: Locked[] } | null
   try {
     lock = JSON.parse(readFileSync(path, "utf8").replace(/^\uFEFF/, ""))
   } catch (thrown) {
@@ -41,10 +62,7 @@ export function readLockFile(path: string): Lock {
   if ((lock?.format ?? 0) > LOCK_FORMAT)
     throw refuse(`its format, ${lock?.format}, is newer than this Further reads`, "upgrade Further")
   if (lock?.format !== LOCK_FORMAT || !Array.isArray(lock.releases)) throw refuse("it has no `format` or no `releases`")
-  const allowed = Map.groupBy(lock.releases, (entry) => `${entry?.cell} ${JSON.stringify(entry?.specs)}`)
-  return {
-    path,
-    releasesOf: (cell, specs) =>
-      (allowed.get(`${cell} ${JSON.stringify(JSON.parse(specs))}`) ?? []).map(({ release }) => release),
-  }
+  if (lock.releases.some((entry) => !Array.isArray(entry?.chosenBy ?? []))) throw refuse("a `chosenBy` is not a list")
+  const allowed = Map.groupBy(lock.releases, sourceOfEntry)
+  return { path, releasesOf: (instance) => allowed.get(sourceOf(instance)) ?? [] }
 }

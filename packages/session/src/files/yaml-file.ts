@@ -58,6 +58,17 @@ export class YamlFile {
     return [...merged.values()]
   }
 
+  /** The items of a plain list, each named by its index. Anything else gives `undefined`. */
+  items(node: unknown): Entry[] | undefined {
+    const target = this.followed(node)
+    if (!isSeq(target) || target.tag === "!vary") return undefined
+    return target.items.map((item, index) => ({
+      name: `${index}`,
+      node: item,
+      place: this.placeOf((item as Node | null)?.range?.[0] ?? 0),
+    }))
+  }
+
   /** A parameter's value. An unquoted scalar is left for the schema to read, so `007` and `1.10` can stay text. */
   value(node: unknown): unknown {
     const target = this.followed(node)
