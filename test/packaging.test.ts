@@ -42,6 +42,17 @@ function gitUrl() {
   return `git+file://${copy}`
 }
 
+const NEED_POSTGRES = {
+  storePg: `import { cell, defineConfig, project } from "@further/framework"
+import { storePg } from "@further/framework/store-pg"
+const rows = cell({ name: "rows", make: () => ({}) })
+export default defineConfig({ projects: [project({ name: "p", cells: [rows] })], plugins: [storePg({ url: "postgres://127.0.0.1:1/none" })] })`,
+  postgresResource: `import { defineConfig, project } from "@further/framework"
+import { postgresResource } from "@further/framework/resource-sql"
+const rows = postgresResource({ name: "rows", url: "postgres://127.0.0.1:1/none", query: "select 1", releaseQuery: "select 1" })
+export default defineConfig({ projects: [project({ name: "p", cells: [rows] })] })`,
+}
+
 test.each([
   ["the packed root tarball", () => pack(".")],
   ["a git URL", gitUrl],
@@ -50,15 +61,21 @@ test.each([
   async (_, source) => {
     const app = emptyFolder()
     sh(app, "bun", "add", source())
-    sh(app, "bun", "further", "init")
+    expect(sh(app, "bun", "further", "init")).toContain("bun add --dev typescript @types/bun")
     const run = () => JSON.parse(sh(app, "bun", "further", "run", "demo.best", "--json"))
     expect([run().computed, run().computed]).toEqual([6, 0])
-    expect(JSON.parse(sh(app, "bun", "further", "sql", "select count(*) as n from demo.smooth", "--json"))).toEqual([
+    expect(JSON.parse(sh(app, "bun", "further", "sql", "select max(width) as n from demo.smooth", "--json"))).toEqual([
       { n: 4 },
     ])
 
     const { exports, peerDependencies = {} } = manifestOf(".")
     expect(Object.keys(peerDependencies).filter((peer) => existsSync(join(app, "node_modules", peer)))).toEqual([])
+    for (const [name, config] of Object.entries(NEED_POSTGRES)) {
+      writeFileSync(join(app, `${name}.config.ts`), config)
+      expect(() => sh(app, "bun", "further", "run", "rows", "--config", `${name}.config.ts`)).toThrow(
+        new RegExp(`${name} needs the package postgres\\s+run .bun add postgres`),
+      )
+    }
     sh(app, "bun", "add", ...Object.entries(peerDependencies).map((peer) => peer.join("@")))
     writeFileSync(
       join(app, "all.ts"),

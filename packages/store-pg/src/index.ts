@@ -2,6 +2,7 @@ import { FurtherError } from "@further/params/internal"
 import type { Plugin, PluginContext } from "@further/session/internal"
 import { type Part, pluginOf, type RetryOptions } from "@further/store-kit/internal"
 import { postgresName } from "@further/store-kit/postgres"
+import { expectDriver } from "./driver.ts"
 
 /** What `storePg` takes. */
 export interface StorePgOptions extends RetryOptions {
@@ -22,7 +23,13 @@ export function storePg({ url, schema = "further", only, retryFor }: StorePgOpti
   }
   const settings = ({ readOnly }: PluginContext) => ({ url: url!, name, schema, retryFor, readOnly })
   // Workers load the config too, and never open the store, so the driver is loaded only here.
-  const catalog = async (context: PluginContext) => (await import("./catalog.ts")).PgCatalog.open(settings(context))
-  const blobs = async (context: PluginContext) => new (await import("./blobs.ts")).LargeObjects(settings(context))
+  const catalog = async (context: PluginContext) => {
+    expectDriver()
+    return (await import("./catalog.ts")).PgCatalog.open(settings(context))
+  }
+  const blobs = async (context: PluginContext) => {
+    expectDriver()
+    return new (await import("./blobs.ts")).LargeObjects(settings(context))
+  }
   return pluginOf("store-pg", { catalog, blobs }, only)
 }

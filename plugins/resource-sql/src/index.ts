@@ -55,8 +55,20 @@ const ASKED = {
 /** A resource that contributes the rows of a query on PostgreSQL as an Arrow `table`. It cannot change the database. */
 export function postgresResource({ url, retryFor, ...options }: PostgresResourceOptions): SqlCell<Asked> {
   // The url is not looked at until it is needed, so that someone with no access can still use stored releases.
-  const open = async () => (await import("./postgres.ts")).postgresSource(url, options.name, { retryFor })
+  const open = async () => {
+    expectDriver()
+    return (await import("./postgres.ts")).postgresSource(url, options.name, { retryFor })
+  }
   return sqlResource(options, {}, open)
+}
+
+function expectDriver(): void {
+  try {
+    Bun.resolveSync("postgres", import.meta.dir)
+  } catch (cause) {
+    const problem = { message: "postgresResource needs the package postgres", hint: "run `bun add postgres`" }
+    throw new FurtherError("definition", problem, { cause })
+  }
 }
 
 /** A resource that contributes the rows of a query on a SQLite file as an Arrow `table`. It cannot change the file. */

@@ -12,13 +12,13 @@ const readings = tableResource({ name: "readings", path: "data/readings.csv" })
 // A cell's result is stored under its specs, its code and its dependencies.
 const smooth = cell({
   name: "smooth",
-  specs: { window: z.number().int().min(1).default(3) },
+  specs: { width: z.number().int().min(1).default(3) },
   requires: { readings },
   make: async ({ specs, deps }) => {
     const values = (await deps.readings.get("table")).toArray().map((row) => Number(row.value))
     // Predict each value by the mean of those just before it.
     const misses = values.slice(1).map((value, i) => {
-      const before = values.slice(Math.max(0, i + 1 - specs.window), i + 1)
+      const before = values.slice(Math.max(0, i + 1 - specs.width), i + 1)
       return Math.abs(value - mean(before))
     })
     return { error: mean(misses) }
@@ -28,11 +28,13 @@ const smooth = cell({
 // \`calls\` sweeps a dependency, and \`make\` gets an array.
 const best = cell({
   name: "best",
-  specs: { maxWindow: z.number().int().min(1).default(4) },
+  specs: { maxWidth: z.number().int().min(1).default(4) },
   requires: { tries: smooth },
-  calls: ({ specs }) => ({ tries: { window: vary(range(1, specs.maxWindow)) } }),
+  calls: ({ specs }) => ({ tries: { width: vary(range(1, specs.maxWidth)) } }),
   make: async ({ deps }) => {
-    const scores = await Promise.all(deps.tries.map(async (t) => ({ window: t.specs.window, error: await t.get("error") })))
+    const scores = await Promise.all(
+      deps.tries.map(async (one) => ({ width: one.specs.width, error: await one.get("error") })),
+    )
     return scores.reduce((a, b) => (b.error < a.error ? b : a))
   },
 })
@@ -88,10 +90,12 @@ export const command = defineCommand({
       ...(folder === undefined ? [] : [`cd ${folder}`]),
       ...(isInstalled("zod", dir) ? [] : ["bun add zod"]),
       "bun further run demo.best",
-      "bun further run demo.best maxWindow=6",
-      "bun further run demo.smooth --vary window=1..8",
+      "bun further run demo.best maxWidth=6",
+      "bun further run demo.smooth --vary width=1..8",
     ]
     out.line(`\nTry:\n${steps.map((step) => `  ${step}`).join("\n")}`)
+    if (!isInstalled("@types/bun", dir))
+      out.line("\nFor types in your editor, and to check them with `bun tsc`:\n  bun add --dev typescript @types/bun")
   },
 })
 
