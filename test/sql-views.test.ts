@@ -246,7 +246,11 @@ test("an unknown view or column suggests the nearest", async () => {
     "select minMass from test.fit": '"clean.minMass"',
     "select clean.minMass from test.fit": '"clean.minMass"',
     "selec 1": "syntax error",
+    "select window, error from test.fit": 'needs double quotes: "window"',
+    "select avg(Lambda) from test.fit where group = 1 order by group": 'needs double quotes: "Lambda", "group"',
   }
+  for (const sql of ["select * from", "select k, from where", "select window, from from"])
+    expect((await refusal(rig.session.sql(sql))).message).not.toContain("quotes")
   for (const [sql, hint] of Object.entries(hints)) {
     const error = await refusal(rig.session.sql(sql))
     expect([error.kind, error.message]).toEqual(["usage", expect.stringContaining(hint)])

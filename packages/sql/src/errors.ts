@@ -1,5 +1,5 @@
 import { FurtherError, messageOf, nearest, suggest } from "@further/params/internal"
-import { typed } from "./quote.ts"
+import { identifier, typed } from "./quote.ts"
 
 const NO_COLUMN =
   /Referenced column "(.+?)" (?:was )?not found|does not have a column named "(.+)"|Could not find key "(.+?)" in struct|Column "(.+?)" (?:does not exist on|in \w+ list not found)/
@@ -20,10 +20,19 @@ export interface Known {
   views(): Promise<readonly string[]>
 }
 
+const tidied = (error: Error) => error.message.replace(/^Failed to [\w ]+: /, "").replace(/\n{2,}/g, "\n")
+
+/** `reserved` are the words of the query that need quotes to be names. */
+export function syntaxError(thrown: unknown, reserved: readonly string[]): unknown {
+  if (reserved.length === 0 || !(thrown instanceof Error)) return thrown
+  const hint = `a name that SQL reserves needs double quotes: ${reserved.map(identifier).join(", ")}`
+  return new FurtherError("usage", { message: tidied(thrown), hint }, { cause: thrown })
+}
+
 /** DuckDB's error as ours. */
 export async function explained(thrown: unknown, known: Known): Promise<unknown> {
   if (thrown instanceof FurtherError || !(thrown instanceof Error) || thrown.name === "AbortError") return thrown
-  const message = thrown.message.replace(/^Failed to [\w ]+: /, "").replace(/\n{2,}/g, "\n")
+  const message = tidied(thrown)
   const fail = (message: string, hint?: string) =>
     new FurtherError(SERVICE.test(message) ? "service" : "usage", { message, hint }, { cause: thrown })
   const column = missingColumn(thrown)

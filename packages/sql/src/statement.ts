@@ -1,6 +1,8 @@
 import { FurtherError } from "@further/params/internal"
 import type { Database } from "./database.ts"
+import { syntaxError } from "./errors.ts"
 import { folded } from "./quote.ts"
+import { reservedNames } from "./reserved.ts"
 import { type Token, tokensOf } from "./tokens.ts"
 
 /** A node of DuckDB's syntax tree. */
@@ -42,7 +44,9 @@ export async function readStatement(database: Database, given: string): Promise<
     return { prefix, text, tree, references: referencesIn(tree) }
   }
   // This throws the syntax error, with its place.
-  await database.connection.extractStatements(text)
+  await database.connection.extractStatements(text).catch(async (thrown: unknown) => {
+    throw syntaxError(thrown, await reservedNames(database, text))
+  })
   // What stands both alone and as a subquery is one query.
   const nests = await database.connection.extractStatements(`from (${text}\n)`).catch(() => undefined)
   if (nests && tokens.some((token) => token.text.startsWith("pivot")))
