@@ -31,6 +31,26 @@ const fresh = () => new Workspace({ "further.config.ts": CONFIG, "project_inits.
 const shared = fresh()
 afterAll(() => shared[Symbol.dispose]())
 
+async function onTerminal(folder, cols, ...args) {
+  const chunks = []
+  const { promise: drained, resolve: exit } = Promise.withResolvers()
+  const terminal = { cols, rows: 30, data: (_, bytes) => chunks.push(Buffer.from(bytes)), exit }
+  const env = { ...process.env, TERM: "xterm", NO_COLOR: "1" }
+  await Promise.all([Bun.spawn([process.execPath, BIN, ...args], { cwd: folder.dir, terminal, env }).exited, drained])
+  return Buffer.concat(chunks).toString()
+}
+
+test("sql fits a cell's view to a terminal, and gives a pipe all of it", async () => {
+  using folder = fresh()
+  const { key } = (await folder.json("run", "fit", "k=2")).results[0]
+  const [, header, row, note] = (await onTerminal(folder, 60, "sql", "from p.fit")).split("\r\n")
+  expect(header.split(/ +/)).toEqual(["k", "error", "clean.minMass", "_key", "_version"])
+  expect(row).toContain(` ${key.slice(0, 12)} `)
+  expect(note).toContain("the columns _created, _current")
+  expect(await onTerminal(folder, 80, "sql", "select _key from p.fit")).toContain(key)
+  expect((await folder.further("sql", "from p.fit")).stdout).toMatch(new RegExp(`_run\\n.*${key}`))
+}, 30_000)
+
 describe("run", () => {
   test("prints the documented JSON alone on stdout, and logs on stderr", async () => {
     using folder = fresh()
@@ -144,14 +164,24 @@ import { z } from "zod"
 const nap = cell({ name: "nap", specs: { n: z.number() }, make: async () => ({ slept: await Bun.sleep(120) }) })
 export default defineConfig({ projects: [project({ name: "p", cells: [nap] })] })`,
     })
-    let screen = ""
-    const terminal = { cols: 100, rows: 30, data: (_, bytes) => (screen += Buffer.from(bytes)) }
-    await Bun.spawn([process.execPath, BIN, "run", "nap", "--vary", "n=1..4", "-j", "1"], {
-      cwd: folder.dir,
-      terminal,
-      env: { ...process.env, TERM: "xterm" },
-    }).exited
+    const screen = await onTerminal(folder, 100, "run", "nap", "--vary", "n=1..4", "-j", "1")
     expect(screen).toMatch(/█+░+ {2}2\/4 done, about \d+ s left {2}p.nap n=3/)
+  })
+
+  test("on a terminal, the live line leaves room for ^C, and a blob comes with the command that shows it", async () => {
+    using folder = fresh()
+    const screen = await onTerminal(folder, 40, "run", "echo", "list=4,5")
+    const live = screen.match(/░[^\r]*/g)
+    expect(Math.max(...live.map((line) => line.length))).toBe(37)
+    const [, command] = /see data with: bun further ([\w ]+)/.exec(screen)
+    expect((await folder.further(...command.split(" "))).stdout).toBe('{"list":[4,5]}\n')
+  })
+
+  test("a sweep that a failure cuts short points to --keep-going", async () => {
+    using folder = fresh()
+    const sweep = ["run", "fit", "--vary", "k=13,14"]
+    expect((await folder.further(...sweep)).stderr).toContain("add --keep-going")
+    expect((await folder.further(...sweep, "-k")).stderr).not.toContain("--keep-going")
   })
 })
 
@@ -160,6 +190,8 @@ test.each([
   [["run", "p.fitt"], 'did you mean "p.fit"?'],
   [["rnu"], 'did you mean "run"?'],
   [["run", "fit", "--vray", "k=1"], 'did you mean "--vary"?'],
+  [["run", "fit", "--lambda", "1"], "write lambda=… without dashes"],
+  [["run", "fit", "k", "1"], "join the name and its value with ="],
   [["run", "fit"], 'p.fit needs a value for its spec "k"'],
   [["run", "fit", "k=abc"], 'cannot take abc for its spec "k"'],
   [["run", "fit", "k=1", "k=2"], "given twice"],

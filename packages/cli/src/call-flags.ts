@@ -35,7 +35,10 @@ export const NAMES_HELP = `A name is the root's spec (k), a cell's wherever it a
 function pair(text: string, where: string): [string, string] {
   const equals = text.indexOf("=")
   if (equals > 0) return [text.slice(0, equals), text.slice(equals + 1)]
-  throw usageError(`expected name=value${where}, but found "${text}"`, "leave no spaces around the =")
+  throw usageError(
+    `expected name=value${where}, but found "${text}"`,
+    "join the name and its value with =, and no spaces",
+  )
 }
 
 function byName<Value>(entries: readonly (readonly [string, Value])[]): Record<string, Value> {

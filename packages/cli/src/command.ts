@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util"
-import { FurtherError, suggest } from "@further/params/internal"
+import { FurtherError, nearest, suggest } from "@further/params/internal"
 import type { Listener, Session } from "@further/session/internal"
 import { formatTable } from "./format.ts"
 import { indent } from "./output.ts"
@@ -83,15 +83,7 @@ export function parseCommand(
   for (const token of values.help ? [] : tokens) {
     if (token.kind !== "option") continue
     const flag = Object.hasOwn(flags, token.name) ? flags[token.name] : undefined
-    if (!flag)
-      throw usageError(
-        `${name} has no flag ${token.rawName}`,
-        suggest(
-          token.rawName,
-          Object.keys(flags).map((known) => `--${known}`),
-          "Its flags",
-        ),
-      )
+    if (!flag) throw usageError(`${name} has no flag ${token.rawName}`, flagHint(token.rawName, flags))
     const swallowedAFlag = !token.inlineValue && token.value?.startsWith("--")
     if (flag.value && (!token.value || swallowedAFlag))
       throw usageError(`${token.rawName} needs a value`, `write ${token.rawName} <${flag.value}>`)
@@ -103,6 +95,13 @@ export function parseCommand(
   if (extra !== undefined && !values.help)
     throw usageError(`${name} does not expect "${extra}"`, `usage: further ${name} ${command.usage}`)
   return { words: positionals, flags: values as FlagValues<typeof COMMON> }
+}
+
+function flagHint(given: string, flags: Flags): string {
+  const known = Object.keys(flags).map((flag) => `--${flag}`)
+  const hint = suggest(given, known, "Its flags")
+  const mayBeASpec = "vary" in flags && given.startsWith("--") && !nearest(given, known)
+  return mayBeASpec ? `to set a spec, write ${given.slice(2)}=… without dashes.  ${hint}` : hint
 }
 
 export function helpOf(name: string, command: CliCommand): string {

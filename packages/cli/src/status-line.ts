@@ -12,8 +12,8 @@ export function say(text: string): void {
 export function drawStatus(text: string): void {
   if (text === "" && !drawn) return
   let shown = text.replace(/\p{Cc}+/gu, " ")
-  // A line that wraps could not be cleared.
-  const room = (process.stderr.columns || 80) - 1
+  // A line that wraps could not be cleared, and the terminal may yet echo ^C at its end.
+  const room = Math.max(0, (process.stderr.columns || 80) - 3)
   for (shown = shown.slice(0, room); Bun.stringWidth(shown) > room; ) shown = shown.slice(0, -1)
   err.write(`\r\x1b[K${shown}`)
   drawn = text !== ""

@@ -1,9 +1,9 @@
 import type { Report, ResultJson } from "@further/session/internal"
 import { CALL_FLAGS, callOf, NAMES_HELP } from "../call-flags.ts"
-import { defineCommand, JSON_FLAG } from "../command.ts"
+import { defineCommand, type FlagValues, JSON_FLAG } from "../command.ts"
 import { formatBlob, formatTable, formatValue } from "../format.ts"
 import { interruptSignal } from "../interrupt.ts"
-import { out, printJson } from "../output.ts"
+import { err, out, printable, printJson } from "../output.ts"
 import { Progress } from "../progress.ts"
 import { EXIT_CODE_OF, runCall } from "../run-call.ts"
 import { say } from "../status-line.ts"
@@ -34,9 +34,20 @@ export const command = defineCommand({
     const report = await runCall(session, cell, { ...options, runId, writeLock: flags["write-lock"] }, signal)
     if (flags.json) printJson(jsonOf(report))
     else if (report.results.length > 0) out.line(formatResults(report.results.map((result) => result.toJSON())))
+    const next = flags.json || flags.quiet ? undefined : nextStep(report, flags)
+    if (next) say(err.paint("dim", next))
     return EXIT_CODE_OF[report.outcome]
   },
 })
+
+function nextStep({ outcome, results }: Report, flags: FlagValues<typeof CALL_FLAGS>): string | undefined {
+  if (outcome === "failed" && flags.vary && !flags["keep-going"])
+    return "nothing new starts after a failure: add --keep-going to finish a sweep"
+  if (results.length !== 1 || !out.isTerminal) return undefined
+  const { key, blobs } = results[0]!.toJSON()
+  const [name] = Object.entries(blobs).find(([, { type }]) => type === "data" || type === "table") ?? []
+  return name && `see ${printable(name)} with: bun further get ${key.slice(0, 12)} ${Bun.$.escape(printable(name))}`
+}
 
 function jsonOf({ run, computed, cached, failed, results, outcome, seed, failures }: Report): object {
   const shown = failures.map(({ instance, path, message, stack, attempts }) => {
