@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test"
-import { cpSync } from "node:fs"
-import { join } from "node:path"
+import { cpSync, readFileSync } from "node:fs"
+import { dirname, join } from "node:path"
 import { REPO, Workspace } from "./support/workspace.ts"
 
 function copyOf(example) {
@@ -12,6 +12,23 @@ function copyOf(example) {
   const run = (...args) => folder.json("run", ...args, "--config", `examples/${example}`)
   return Object.assign(folder, { run })
 }
+
+test.each([
+  "consortium/further.config.ts",
+  "mcmc/further.config.ts",
+  "polyglot/further.config.ts",
+  "narrowing/README.md",
+])(
+  "the first command that %s gives works in a clone",
+  (file) => {
+    const path = join(REPO, "examples", file)
+    const [, program, call] = /^(?:\/\/ {3})?((?:bun )?\S+) run (.*)/m.exec(readFileSync(path, "utf8"))
+    // `plan` takes the same call, and leaves no store in the checkout.
+    const { stdout, stderr } = Bun.spawnSync(`${program} plan ${call}`.split(" "), { cwd: dirname(path) })
+    expect(`${stdout}${stderr}`).toMatch(/\d+ cached/)
+  },
+  30_000,
+)
 
 test("the penguins demo runs cold, cached and changed, and finds the figures computed independently", async () => {
   using folder = copyOf("penguins")

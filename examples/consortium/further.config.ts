@@ -1,6 +1,6 @@
 // The coordinator calls both libraries in its own vocabulary. From this folder:
 //
-//   further run study.overview --vary patient=Ada,Grace
+//   bun ../../src/bin.ts run study.overview --vary patient=Ada,Grace
 
 import { cell, defineConfig, dyn, gather, project, projectSpec, record, ref } from "@further/framework"
 import { z } from "zod"

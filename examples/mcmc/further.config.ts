@@ -1,7 +1,7 @@
 // A Metropolis sampler for a coin's bias, whose posterior is known exactly. From this folder:
 //
-//   further run mcmc.posterior --increments 20
-//   further run mcmc.posterior --increments more:20
+//   bun ../../src/bin.ts run mcmc.posterior --increments 20
+//   bun ../../src/bin.ts run mcmc.posterior --increments more:20
 
 import { cell, defineConfig, incrementing, project, projectSpec, range, vary } from "@further/framework"
 import { z } from "zod"

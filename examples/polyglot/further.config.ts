@@ -2,8 +2,8 @@
 // mean squared distance should equal the number of steps. It needs cc, and Python 3.10 or later with pyarrow as python3.
 // From this folder:
 //
-//   bun further run polyglot.summary
-//   bun further run polyglot.summary analyse.minSteps=64
+//   bun ../../src/bin.ts run polyglot.summary
+//   bun ../../src/bin.ts run polyglot.summary analyse.minSteps=64
 
 import { cell, defineConfig, project, vary } from "@further/framework"
 import { scriptCell, sh, shellCell } from "@further/framework/shell"

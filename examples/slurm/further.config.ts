@@ -1,4 +1,5 @@
-// Estimates π on workers that Slurm starts. With a PostgreSQL server that every node can reach, from this folder:
+// Estimates π on workers that Slurm starts. It needs a PostgreSQL server that every node can reach. Copy these files to
+// a folder where Further is installed, and from there:
 //
 //   export FURTHER_POSTGRES=postgres://user:password@host/database
 //   ./run.sh
