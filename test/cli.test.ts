@@ -310,3 +310,10 @@ test("help needs no config, and lists a plugin's commands when there is one", as
   expect((await shared.further()).stdout).toMatch(/hello +greets/)
   expect((await shared.further("hello", "a", "--b")).stdout).toEndWith("a,--b 9\n")
 })
+
+test("a config that imports a package which is not installed says how to add it", async () => {
+  using folder = new Workspace({ "further.config.ts": 'import "left-out/part"' })
+  const { code, stderr } = await folder.further("ls")
+  expect(code).toBe(2)
+  expect(stderr).toContain("bun add left-out`")
+})

@@ -21,7 +21,8 @@ test("with signalOf, a cancelled call starts nothing more, and keeps the makes w
   const call = new AbortController()
   const own: AbortController[] = []
   const signalOf = () => own[own.push(new AbortController()) - 1].signal
-  const running = rig.run(slow, { specs: { n: vary([1, 2, 3]) }, jobs: 2, signal: call.signal, signalOf })
+  const options = { specs: { n: vary([1, 2, 3]) }, jobs: 2, signal: call.signal, signalOf }
+  const running = rig.run(slow, options)
   await until(() => began.length === 2)
   call.abort()
   own[began.indexOf(2)].abort()

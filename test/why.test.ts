@@ -1,6 +1,6 @@
 import { expect, setDefaultTimeout, test } from "bun:test"
 import { existsSync } from "node:fs"
-import { cell, dyn, incrementing, rand, range, resource, vary } from "@further/framework"
+import { cell, dyn, incrementing, project, rand, range, resource, vary } from "@further/framework"
 import { gc, type WhyReport, why } from "@further/framework/upkeep"
 import { z } from "zod"
 import { rigOf } from "./support/rig.ts"
@@ -223,3 +223,25 @@ test.each(["top", "middle"])(
     expect(told(await why(rig.session, name))).toEqual(["test.load: release r1 → r2"])
   },
 )
+
+test("a dynamic call into another project is traced under its caller's freshness", async () => {
+  let release = "r1"
+  const feed = resource({ name: "feed", release: () => release, make: ({ release }) => ({ release }) })
+  const projects = (logicVersion) => {
+    const fit = cell({ name: "fit", logicVersion, specs: { k: z.number() }, requires: { feed }, make: () => ({}) })
+    const top = cell({
+      name: "top",
+      requires: { fit },
+      calls: () => ({ fit: { k: dyn() } }),
+      make: async ({ deps }) => ({ k: (await deps.fit({ k: 1 })).specs.k }),
+    })
+    const caller = project({ name: "p", cells: [top], calls: ["lib"], freshness: "present" })
+    return [caller, project({ name: "lib", cells: [feed, fit] })]
+  }
+  await using rig = await rigOf({ projects: projects("1.0.0") })
+  await rig.call("p.top")
+  release = "r2"
+  await rig.reopen({ projects: projects("2.0.0") })
+  const [{ causes }] = (await why(rig.session, "p.top")).results
+  expect(causes.map(({ cell }) => cell)).toEqual(["lib.fit"])
+})

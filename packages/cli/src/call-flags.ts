@@ -1,6 +1,6 @@
 import { ref } from "@further/cell/internal"
 import { decode, fromText, suggest } from "@further/params/internal"
-import type { CallOptions, Session } from "@further/session/internal"
+import type { CallOptions, InternalCallOptions, Session } from "@further/session/internal"
 import { type Flags, type FlagValues, usageError } from "./command.ts"
 import { readVary } from "./vary-flag.ts"
 
@@ -94,7 +94,7 @@ export function callOf(
   if (flags.jobs !== undefined && !/^[1-9]\d*$/.test(flags.jobs))
     throw usageError(`--jobs is "${flags.jobs}"`, "give a whole number, 1 or more")
   const list = (given: readonly string[] | undefined) => given?.flatMap((text) => text.split(","))
-  const options: CallOptions = {
+  const options: InternalCallOptions = {
     origin: "the command line",
     set,
     params: flags.params,

@@ -1,4 +1,4 @@
-import type { CallOptions, Report, Session } from "@further/session/internal"
+import type { InternalCallOptions, Report, Session } from "@further/session/internal"
 import { INTERRUPTED } from "./interrupt.ts"
 import { Strays } from "./strays.ts"
 
@@ -8,7 +8,7 @@ export const EXIT_CODE_OF = { succeeded: 0, failed: 1, interrupted: INTERRUPTED 
 export async function runCall(
   session: Session,
   cell: string,
-  options: CallOptions,
+  options: InternalCallOptions,
   interrupted: AbortSignal,
 ): Promise<Report> {
   using strays = new Strays(interrupted)

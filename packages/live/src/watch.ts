@@ -19,8 +19,7 @@ import type { ResultJson, State } from "./types.ts"
 type Values = Readonly<Record<string, unknown>>
 
 /** The options of a call, and how to follow it. Cells are named by `ref`, since the code is loaded elsewhere. */
-export interface WatchOptions
-  extends Omit<CallOptions, "specs" | "opts" | "set" | "force" | "signal" | "signalOf" | "writeLock" | "runId"> {
+export interface WatchOptions extends Omit<CallOptions, "specs" | "opts" | "set" | "force" | "signal" | "writeLock"> {
   /** The path of the config. By default the nearest further.config.ts upward. */
   readonly config?: string
   /** Values and `vary`s, named as on the command line. */

@@ -33,8 +33,6 @@ export interface SharedOptions {
   readonly jobs?: number
   /** After a failure, go on with all that does not depend on it. */
   readonly keepGoing?: boolean
-  /** What errors and plans call the source of these values, as in "from the call". */
-  readonly origin?: string
 }
 
 /** The settings of one call. */
@@ -47,23 +45,30 @@ export interface CallOptions<C = unknown> extends SharedOptions {
   readonly force?: Callable | string | readonly (Callable | string)[]
   /** A lock file to write, with the releases that the run used. */
   readonly writeLock?: string
+  readonly signal?: AbortSignal
+  readonly onEvent?: Listener
+}
+
+/** What Further's own packages may give a call besides. */
+export interface InternalCallOptions extends CallOptions {
+  /** What errors and plans call the source of these values, as in "from the call". */
+  readonly origin?: string
   /** The id of the run in the history, where it replaces any run with that id. Fresh by default. */
   readonly runId?: string
-  readonly signal?: AbortSignal
   /**
    * Gives each `make` a signal of its own. `signal` then only keeps more from starting: what is under way goes on, and
    * is stored, unless its own signal aborts.
    */
   readonly signalOf?: (instance: { readonly id: number; readonly key: string | undefined }) => AbortSignal
-  readonly onEvent?: Listener
 }
 
-const SHARED = "set params init freshness increments replace transform seed lock mode jobs keepGoing origin".split(" ")
-const PER_CALL = [...SHARED, "specs", "opts", "force", "writeLock", "runId", "signal", "signalOf", "onEvent"]
+const SHARED = "set params init freshness increments replace transform seed lock mode jobs keepGoing".split(" ")
+const PER_CALL = [...SHARED, "specs", "opts", "force", "writeLock", "signal", "onEvent"]
+const INTERNAL = ["origin", "runId", "signalOf"]
 
 export function checkOptions(options: object, shared: boolean): void {
   const known = shared ? SHARED : PER_CALL
-  const stray = Object.keys(options).find((name) => !known.includes(name))
+  const stray = Object.keys(options).find((name) => !known.includes(name) && !INTERNAL.includes(name))
   if (stray === undefined) return
   const hint = `${suggest(stray, known, "The options")}\nspecs go under \`set\`${shared ? "" : ", or the root's under `specs`"}`
   throw new FurtherError("usage", { message: `${shared ? "session.with" : "a call"} has no option "${stray}"`, hint })

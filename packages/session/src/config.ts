@@ -112,7 +112,7 @@ export async function loadConfig(path: string): Promise<Config> {
     const causes = thrown instanceof AggregateError ? thrown.errors : [thrown]
     const problems = causes.map((cause) => ({
       message: `cannot load ${path}: ${cause?.message ?? messageOf(cause)}`,
-      hint: placeOf(cause),
+      hint: installHint(cause) ?? placeOf(cause),
     }))
     throw new FurtherError("definition", problems, { cause: thrown })
   }
@@ -121,6 +121,11 @@ export async function loadConfig(path: string): Promise<Config> {
     message: `${path} has no default export`,
     hint: "end it with: export default defineConfig({ projects })",
   })
+}
+
+function installHint(thrown: unknown): string | undefined {
+  const name = /^Cannot find package '([^']+)'/.exec((thrown as Error | undefined)?.message ?? "")?.[1]
+  return name && `install it with \`bun add ${name}\`, if that is the name you meant`
 }
 
 function placeOf(thrown: unknown): string {

@@ -1,5 +1,5 @@
 // For Further's own packages only: what `index.ts` leaves out may change in any release.
-export type { CallOptions, SharedOptions } from "./call-options.ts"
+export type { CallOptions, InternalCallOptions, SharedOptions } from "./call-options.ts"
 export { type Config, defineConfig, findConfig } from "./config.ts"
 export { changedParts, type Difference, differences, showDifference } from "./differences.ts"
 export type { Counts, Failure, InstanceInfo, Listener, Outcome, SessionEvent } from "./events.ts"

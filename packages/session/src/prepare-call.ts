@@ -2,7 +2,7 @@ import { resolve } from "node:path"
 import type { Callable } from "@further/cell/internal"
 import { AbstractGraph, checkPlacement, DEFAULT_LIMITS, InstanceTree, type Limits } from "@further/graph/internal"
 import { encode, FurtherError, validate } from "@further/params/internal"
-import { type CallOptions, checkOptions } from "./call-options.ts"
+import { checkOptions, type InternalCallOptions } from "./call-options.ts"
 import { type Call, Decisions } from "./engine/run.ts"
 import { gitHead } from "./files/git-head.ts"
 import { requestOf } from "./request.ts"
@@ -17,7 +17,7 @@ export function limitsOf({ config }: Services): Limits {
 /** Takes a call through the graph's stages. It reads files that the call names, and nothing of the store. */
 export async function prepareCall(
   root: Callable | string,
-  layers: readonly CallOptions[],
+  layers: readonly InternalCallOptions[],
   services: Services,
 ): Promise<Call> {
   const { config, definition, trust, folders } = services
@@ -66,7 +66,7 @@ export async function prepareCall(
 }
 
 /** The call's options over those that the session keeps. */
-function mergeOptions(layers: readonly CallOptions[]): CallOptions {
+function mergeOptions(layers: readonly InternalCallOptions[]): InternalCallOptions {
   return Object.fromEntries(layers.flatMap((layer) => Object.entries(layer).filter(([, value]) => value !== undefined)))
 }
 
@@ -76,7 +76,7 @@ function usualJobs(mode: string): number {
   return Math.max(mode === "inline" ? 4 : 1, navigator.hardwareConcurrency)
 }
 
-function forcedCells(force: CallOptions["force"], { definition, topology }: AbstractGraph): Set<string> {
+function forcedCells(force: InternalCallOptions["force"], { definition, topology }: AbstractGraph): Set<string> {
   const names = [force ?? []].flat().map((target) => definition.find(target).name)
   const absent = names.find((name) => !topology.beneath(topology.root).some((cell) => cell.name === name))
   if (absent === undefined) return new Set(names)

@@ -2,12 +2,12 @@ import { resolve } from "node:path"
 import { type Callable, type Contributions, isCell, isRef } from "@further/cell/internal"
 import type { DefinitionGraph, Replacement, Request, Settings } from "@further/graph/internal"
 import type { Codecs } from "@further/params/internal"
-import type { CallOptions } from "./call-options.ts"
+import type { InternalCallOptions } from "./call-options.ts"
 
 /** What the layers of options ask of the planner. The last layer is the call's own. */
 export async function requestOf(
   root: Callable | string,
-  layers: readonly CallOptions[],
+  layers: readonly InternalCallOptions[],
   definition: DefinitionGraph,
   codecs: Codecs,
 ): Promise<Request> {
@@ -32,7 +32,7 @@ export async function requestOf(
 }
 
 async function replacementsOf(
-  standIns: NonNullable<CallOptions["replace"]>,
+  standIns: NonNullable<InternalCallOptions["replace"]>,
   definition: DefinitionGraph,
   codecs: Codecs,
 ): Promise<Record<string, Replacement>> {

@@ -1,6 +1,6 @@
 import { resolve } from "node:path"
 import type { CellNode } from "@further/graph/internal"
-import type { Plan, Session, SessionEvent } from "@further/session/internal"
+import type { InternalCallOptions, Plan, Session, SessionEvent } from "@further/session/internal"
 import { type Call, optionsOf } from "../call.ts"
 import type { State, Values } from "../types.ts"
 import type { Note } from "./protocol.ts"
@@ -48,7 +48,7 @@ export class Runner {
     await this.prepare(call, asks.wanted)
     const tracker = new Tracker(this.makes, asks.events, this.tell)
     try {
-      const report = await this.session.run(call.cell, {
+      const options: InternalCallOptions = {
         ...optionsOf(call),
         signal,
         signalOf: ({ id, key }) => {
@@ -57,7 +57,8 @@ export class Runner {
           return controller.signal
         },
         onEvent: (event) => tracker.hear(event),
-      })
+      }
+      const report = await this.session.run(call.cell, options)
       const results = report.results.slice(0, MOST_RESULTS).map((result) => result.toJSON())
       const failures = report.failures.slice(0, MOST_FAILURES).map(({ instance, message, stack }) => {
         const { cell, specs } = instance.toJSON()

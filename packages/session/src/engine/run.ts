@@ -1,7 +1,7 @@
 import type { CellNode, Instance, InstanceTree } from "@further/graph/internal"
 import type { Catalog, ResultRow, RunRow, SmallBlobs } from "@further/memo/internal"
 import { FurtherError, messageOf } from "@further/params/internal"
-import type { CallOptions } from "../call-options.ts"
+import type { InternalCallOptions } from "../call-options.ts"
 import type { CodeReader } from "../code.ts"
 import type { EventBody, Listener, Outcome, SessionEvent } from "../events.ts"
 import type { Lock } from "../files/lock-file.ts"
@@ -52,7 +52,7 @@ export interface Call {
   /** JSON of what was given, for the record of the run. */
   readonly settings: string
   readonly signal: AbortSignal | undefined
-  readonly signalOf: CallOptions["signalOf"]
+  readonly signalOf: InternalCallOptions["signalOf"]
   readonly listeners: () => readonly Listener[]
 }
 

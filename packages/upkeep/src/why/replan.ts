@@ -5,6 +5,8 @@ import type { CallOptions, HistoryView, Plan, Session } from "@further/session/i
 /** Each plan asks the sources for their releases again, so their number is bounded. */
 const MOST_PLANS = 40
 
+const projectOf = (cell: string) => cell.slice(0, cell.indexOf("."))
+
 /** Plans an earlier dynamic call as it would go today. A plan of the caller stops at a call that no longer holds. */
 export class Replanner {
   private readonly plans = new Map<string, Promise<Plan | undefined>>()
@@ -15,16 +17,17 @@ export class Replanner {
     private readonly options: CallOptions,
   ) {}
 
-  planOf(alias: string, callee: ResultRow): Promise<Plan | undefined> | undefined {
-    const call = `${alias} ${callee.cell} ${callee.specs}`
-    if (!this.plans.has(call) && this.plans.size < MOST_PLANS) this.plans.set(call, this.plan(alias, callee))
+  planOf(caller: string, alias: string, callee: ResultRow): Promise<Plan | undefined> | undefined {
+    const call = `${projectOf(caller)} ${alias} ${callee.cell} ${callee.specs}`
+    if (!this.plans.has(call) && this.plans.size < MOST_PLANS) this.plans.set(call, this.plan(caller, alias, callee))
     return this.plans.get(call)
   }
 
-  private async plan(alias: string, { cell, specs: specsText }: ResultRow): Promise<Plan | undefined> {
-    const project = cell.slice(0, cell.indexOf("."))
+  private async plan(caller: string, alias: string, { cell, specs: specsText }: ResultRow): Promise<Plan | undefined> {
+    const project = projectOf(cell)
     const specs = decode(specsText, { codecs: this.view.codecsOf(project) }) as Record<string, unknown>
-    const { seed, lock, set, freshness, increments, replace, init, params, force } = this.options
+    const { seed, lock, set, increments, replace, init, params, force } = this.options
+    const freshness = this.freshnessFor(projectOf(caller), project)
     let options: CallOptions = { seed, lock, specs }
     let plan = await this.attempt(cell, options)
     // A setting that reaches nothing beneath the callee is refused, so each is tried by itself.
@@ -36,7 +39,7 @@ export class Replanner {
       if (value !== undefined && Object.keys(value).length > 0) await add({ [name]: value })
     for (const [kind, given] of Object.entries({ freshness, increments })) {
       const byName = typeof given === "object" ? Object.entries(given) : []
-      if (byName.length === 0 && given !== undefined) await add({ [kind]: given })
+      if (typeof given !== "object" && given !== undefined) await add({ [kind]: given })
       for (const [name, value] of byName)
         await add({ [kind]: { ...(options[kind as "freshness"] as object), [name]: value } })
     }
@@ -51,6 +54,16 @@ export class Replanner {
       await add({ set: { ...options.set, [name]: value }, ...(own && { specs: others }) })
     }
     return plan
+  }
+
+  /** The callee is planned as a root, so it must be told the policy that its caller's project would pass down. */
+  private freshnessFor(caller: string, callee: string): CallOptions["freshness"] {
+    const { freshness: given = {} } = this.options
+    if (typeof given !== "object" || caller === callee) return given
+    const declared = (name: string) =>
+      this.session.definition.projects.find((project) => project.name === name)?.project.freshness
+    const inherited = given[caller] ?? (given["*"] || declared(callee) ? undefined : declared(caller))
+    return inherited === undefined ? given : { [callee]: inherited, ...given }
   }
 
   private async attempt(cell: string, options: CallOptions): Promise<Plan | undefined> {

@@ -166,7 +166,7 @@ export class Tracer {
     const { earlier, replanner, view } = this.sources
     for (const { alias, key } of edgesOf(before).filter(({ dynamic }) => dynamic)) {
       const callee = await earlier.row(key)
-      const plan = callee && (await replanner.planOf(alias, callee))
+      const plan = callee && (await replanner.planOf(before.cell, alias, callee))
       const [root] = plan ? rootsOf(plan) : []
       if (!root || (root.key === key && root.status === "cached")) continue
       this.follow(new PlanSubjects(plan!, view).withId(root.instance.id), callee, step)
