@@ -2,7 +2,7 @@ import { expect, test } from "bun:test"
 import { cell, dyn, range, resource, skip, vary } from "@further/framework"
 import { openRig } from "@further/framework/testing"
 import { NO_CODECS } from "@further/params/internal"
-import { performJob, performNode } from "@further/session/internal"
+import { performJob, performNode } from "@further/session"
 import { z } from "zod"
 
 const steady = { logicVersion: "1", onCodeChange: "ignore" }

@@ -30,7 +30,8 @@ export function revived<Row extends ResultRow>(rows: Row[]): Row[] {
 
 export function lookup(connection: Connection, keys: readonly LogicKey[]): ResultRow[] {
   if (keys.length === 1) return revived(connection.prepared<ResultRow>(BY_KEY).all(keys[0]))
-  return revived(connection.prepared<ResultRow>(BY_KEYS).all(JSON.stringify([...new Set(keys)])))
+  const ascending = keys.every((key, place) => place === 0 || keys[place - 1]! < key)
+  return revived(connection.prepared<ResultRow>(BY_KEYS).all(JSON.stringify(ascending ? keys : [...new Set(keys)])))
 }
 
 export function search(connection: Connection, { by, values, maxIncrement, limit }: Search): ResultRow[] {

@@ -7,6 +7,9 @@ import {
   type SightingRow,
 } from "@further/memo/internal"
 
+/** This many keys are not worth joining with others. */
+const BATCH_ENOUGH = 1000
+
 /** Questions for the catalog, gathered into batches. */
 export class Lookups {
   /** The answer holds the rows of these keys, and perhaps others. */
@@ -28,6 +31,21 @@ export class Lookups {
       const bySource = Map.groupBy(rows, ({ source }) => source)
       return sources.map((source) => bySource.get(source) ?? [])
     })
+  }
+
+  /** For each of many keys, its row. */
+  async rowsInOrder(keys: readonly LogicKey[]): Promise<(ResultRow | undefined)[]> {
+    if (keys.length < BATCH_ENOUGH) {
+      const rows = await this.rows(keys)
+      return keys.map((key) => rows.get(key))
+    }
+    const rows = await this.catalog.lookup(keys)
+    // A catalog mostly answers in the order asked, which spares hashing every key twice.
+    let next = 0
+    const matched = keys.map((key) => (rows[next]?.key === key ? rows[next++] : undefined))
+    if (next === rows.length && (next === 0 || next === keys.length)) return matched
+    const byKey = new Map(rows.map((row) => [row.key, row]))
+    return keys.map((key) => byKey.get(key))
   }
 
   async row(key: LogicKey): Promise<ResultRow | undefined> {

@@ -81,9 +81,10 @@ export class Survey implements Reach {
     let last: ResultRow | undefined
     for (let start = 0; start < ordered.length; start += LARGEST_LOOKUP) {
       const some = ordered.slice(start, start + LARGEST_LOOKUP).filter(({ key }) => key !== undefined)
-      const rows = await this.pass.run.lookups.rows(some.map(({ key }) => key!))
-      for (const task of rows.size > 0 ? some : []) {
-        const row = rows.get(task.key!)
+      const rows = await this.pass.run.lookups.rowsInOrder(some.map(({ key }) => key!))
+      for (let place = 0; place < some.length; place++) {
+        const row = rows[place]
+        const task = some[place]!
         if (!row || task.verdict) continue
         last = shareText(row, task, last ?? row)
         task.row = row
