@@ -4,7 +4,7 @@
 /** In bytes. */
 const COLLECT_AFTER = 48 * 2 ** 20
 /** A smaller heap is left to grow as Bun sees fit. */
-const LARGE_HEAP = 400 * 2 ** 20
+const LARGE_HEAP = 800 * 2 ** 20
 const MOST_GROWTH = 1.1
 
 let littered = 0
@@ -15,18 +15,22 @@ export function litter(bytes: number): void {
   littered += bytes
   if (littered < COLLECT_AFTER) return
   littered = 0
-  const heap = (require("bun:jsc") as typeof import("bun:jsc")).edenGC()
-  if (heap > Math.max(LARGE_HEAP, alive * MOST_GROWTH)) collectAll()
-  else alive = Math.min(alive, heap)
+  collect(0)
 }
 
 /** Call it before allocating this many bytes at once, so that they take the place of garbage. */
 export function makeRoom(bytes: number): void {
-  if (bytes > COLLECT_AFTER) collectAll()
+  if (bytes > COLLECT_AFTER) collect(bytes)
 }
 
-function collectAll(): void {
-  alive = Bun.gc(true) as unknown as number
+/** Collects the young objects, and all the others if a large heap has grown, or is about to. */
+function collect(coming: number): void {
+  const { edenGC, gcAndSweep } = require("bun:jsc") as typeof import("bun:jsc")
+  const heap = edenGC()
+  alive = Math.min(alive, heap)
+  if (heap + coming < LARGE_HEAP || heap + coming / 2 < alive * MOST_GROWTH) return
+  // Long texts live outside the heap, and can use only what is given back to the system.
+  alive = coming > 0 ? (Bun.gc(true) as unknown as number) : gcAndSweep()
 }
 
 /** The texts joined in one piece. `+` would keep the parts, or a cell twice the size, for as long as the text lives. */

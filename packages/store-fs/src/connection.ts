@@ -103,7 +103,7 @@ export class Connection {
     for (const deadline = Date.now() + PATIENCE; ; Bun.sleepSync(1 + Math.random() * 10)) {
       try {
         // With `normal`, a commit survives the process at once, and a power cut loses only the latest ones.
-        this.database.run("pragma synchronous = normal; pragma wal_autocheckpoint = 16384")
+        this.database.run("pragma synchronous = normal; pragma wal_autocheckpoint = 4096")
         this.prepared("pragma journal_mode = wal").all()
         return
       } catch (thrown) {
