@@ -13,6 +13,11 @@ const searchBy = (
   column: string,
 ) => `${SELECT} results where ${column} = +?1 and (increment is null or increment <= +?2)
   order by increment desc, seq desc limit +?3`
+const searchAllBy = (
+  column: string,
+) => `${SELECT} (select value from json_each(?1)) cross join results on ${column} = value
+  where increment is null or increment <= +?2 order by increment desc, seq desc`
+const SEARCH_ALL = { base: searchAllBy("base"), inputs: searchAllBy("inputs") }
 const SEARCH = { base: searchBy("base"), inputs: searchBy("inputs") }
 
 const ROWS_A_STATEMENT = 32
@@ -35,8 +40,13 @@ export function lookup(connection: Connection, keys: readonly LogicKey[]): Resul
 }
 
 export function search(connection: Connection, { by, values, maxIncrement, limit }: Search): ResultRow[] {
+  const distinct = [...new Set(values)]
+  if (limit === undefined && distinct.length > 1)
+    return revived(
+      connection.prepared<ResultRow>(SEARCH_ALL[by]).all(JSON.stringify(distinct), maxIncrement ?? Infinity),
+    )
   const statement = connection.prepared<ResultRow>(SEARCH[by])
-  return revived([...new Set(values)].flatMap((value) => statement.all(value, maxIncrement ?? Infinity, limit ?? -1)))
+  return revived(distinct.flatMap((value) => statement.all(value, maxIncrement ?? Infinity, limit ?? -1)))
 }
 
 /** Returns the keys of the rows that were left out. */

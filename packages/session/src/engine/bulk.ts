@@ -52,7 +52,7 @@ export class Bulk {
     for (const { task } of held) task.inputs === null ? keys.push(task.key!) : values.push(task.inputs)
     const [byKey, byInputs] = await Promise.all([
       keys.length > 0 ? catalog.lookup(keys) : [],
-      values.length > 0 ? catalog.search({ by: "inputs", values, limit: 1 }) : [],
+      values.length > 0 ? catalog.search({ by: "inputs", values }) : [],
     ])
     return [...byKey.map(({ key }) => key), ...byInputs.map(({ inputs }) => inputs!)]
   }

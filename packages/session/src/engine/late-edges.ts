@@ -18,6 +18,8 @@ export class LateEdges {
 
   /** Resolves those of a task's late edges that are not dynamic, as far as `reach` allows. */
   async resolveStatic(task: Task, reach: Reach): Promise<void> {
+    const late = task.instance.edges.filter((edge) => edge.late && !isDynamic(edge))
+    if (late.length === 0) return
     const started = new Map<Edge, Promise<boolean>>()
     const resolve = (edge: Edge, waiting: readonly Edge[]): Promise<boolean> => {
       if (!waiting.includes(edge))
@@ -29,7 +31,6 @@ export class LateEdges {
         hint: "remove one `after`",
       })
     }
-    const late = task.instance.edges.filter((edge) => edge.late && !isDynamic(edge))
     await allOrFirstFailure(late.map((edge) => resolve(edge, [])))
   }
 

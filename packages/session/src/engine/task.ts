@@ -130,7 +130,7 @@ export class Tasks {
   /** Its static dependencies, as far as they are known. */
   depsOf(task: Task): readonly Task[] {
     const { edges } = task.instance
-    if (edges.length === 0) return NONE
+    if (edges.length === 0 || (edges.length === 1 && isDynamic(edges[0]!))) return NONE
     const known = this.depsByEdges.get(edges)
     if (known) return known
     const deps: Task[] = []
