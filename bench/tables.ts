@@ -3,7 +3,7 @@
 import { readFileSync, rmSync, writeFileSync } from "node:fs"
 import { cell, openSession, project, table } from "@further/framework"
 import { Workspace } from "../test/support/workspace.ts"
-import { race, reportRatio } from "./measure.ts"
+import { exec, race, reportRatio } from "./measure.ts"
 
 const COLUMNS = 4
 const ROWS = 1e9 / 8 / COLUMNS
@@ -19,6 +19,8 @@ const open = () =>
   openSession({ projects: [project({ name: "p", cells: [large] })], dir: folder.dir, onEvent: () => {} })
 const clearing = (name: string) => () => {
   rmSync(folder.path(name), { recursive: true, force: true })
+  // Or each would pay for the disk's catching up with the one before.
+  exec(["sync"])
   Bun.gc(true)
 }
 
