@@ -2,6 +2,7 @@
 export type { CallOptions, InternalCallOptions, SharedOptions } from "./call-options.ts"
 export { type Config, defineConfig, findConfig } from "./config.ts"
 export { changedParts, type Difference, differences, showDifference } from "./differences.ts"
+export { mergeReleases } from "./engine/task-keys.ts"
 export type { Counts, Failure, InstanceInfo, Listener, Outcome, SessionEvent } from "./events.ts"
 export type { History, HistoryView, SqlAnswer, TableFormat } from "./history.ts"
 export {

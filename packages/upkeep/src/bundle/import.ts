@@ -2,7 +2,7 @@ import { createWriteStream, mkdirSync, renameSync, rmSync, writeFileSync } from 
 import { join, resolve } from "node:path"
 import { pipeline } from "node:stream/promises"
 import { digestOf, type ResultRow, type SmallBlobs, sha256, sourceOfFile } from "@further/memo/internal"
-import type { Session, Store } from "@further/session/internal"
+import { mergeReleases, type Session, type Store } from "@further/session/internal"
 import { isSmall, noteEvicted } from "../blobs.ts"
 import { CurrentCode } from "../current-code.ts"
 import { exclusively } from "../exclusive.ts"
@@ -125,10 +125,9 @@ async function commitRows(
 }
 
 function writeLock(results: readonly ResultRow[], folder: string): string | null {
-  const lists = new Set(results.flatMap(({ releases }) => releases ?? []))
-  const entries = [...lists].flatMap((list) => (JSON.parse(list) as unknown[]).map((entry) => JSON.stringify(entry)))
-  if (entries.length === 0) return null
-  const releases = [...new Set(entries)].sort().map((entry) => JSON.parse(entry))
+  const merged = mergeReleases(results.map(({ releases }) => releases))
+  if (merged === null) return null
+  const releases: unknown = JSON.parse(merged)
   const text = `${JSON.stringify({ format: 1, releases }, null, 2)}\n`
   const path = join(folder, `${sha256(text).slice(0, 12)}.json`)
   mkdirSync(folder, { recursive: true })
