@@ -4,7 +4,7 @@ const MOST_BYTES = 64 * 2 ** 20
 /** A larger blob is kept only once it is read again: most are read once, and keeping one costs a copy. */
 const SMALL = 2 ** 20
 
-/** Keeps the blobs that a run read last, so that a sweep's shared input is fetched and checked once. */
+/** Keeps the blobs that a run read last, so that a sweep's shared input is not fetched for every instance. */
 export class BlobCache {
   /** Least recently used first. */
   private readonly kept = new Map<ContentHash, { readonly size: number; readonly bytes: Promise<Uint8Array> }>()
